@@ -1,0 +1,1 @@
+"""Failure laws and hazard models. Nothing here knows Pyomo."""

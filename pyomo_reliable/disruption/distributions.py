@@ -1,0 +1,193 @@
+"""What `distribution=` accepts, and how each choice becomes a law over numbered sites."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..arrays.program import Array
+from ..errors import ReliableLocationError, some
+from . import copula, laws
+from .history import outage_table
+from .laws import Blend, Finite, Independent, Nested
+
+NAMES = ("worst_case", "nested", "independent", "none")
+
+
+class Distribution(ABC):
+    """A joint law of failures that is more than a name."""
+
+    @abstractmethod
+    def laws(self, sites: Sequence[Hashable], failure: Array) -> Blend:
+        """The law over `sites`, given the block's failure probabilities."""
+
+
+def check_distribution(distribution: object) -> None:
+    named = isinstance(distribution, str) and distribution in NAMES
+    if not named and not isinstance(distribution, Distribution):
+        raise ReliableLocationError(
+            f"distribution is {distribution!r}. Use one of {', '.join(map(repr, NAMES))}, or an "
+            "object such as Scenarios([(probability, down_sites), ...])."
+        )
+
+
+def resolve(distribution: str | Distribution, sites: Sequence[Hashable], failure: Array) -> Blend:
+    """The law of `distribution`. For the worst case it is the nested law, a lower bound."""
+    check_distribution(distribution)
+    if isinstance(distribution, Distribution):
+        return distribution.laws(sites, failure)
+    if distribution == "independent":
+        return ((1.0, Independent(failure)),)
+    return ((1.0, Nested(np.zeros_like(failure) if distribution == "none" else failure)),)
+
+
+class Scenarios(Distribution):
+    """An explicit law: pairs of a probability and the sites that are down. They must sum to 1."""
+
+    def __init__(self, scenarios: Iterable[tuple[float, Iterable[Hashable]]]) -> None:
+        self._scenarios = tuple(_scenario(n, item) for n, item in enumerate(scenarios, 1))
+        total = math.fsum(probability for probability, _ in self._scenarios)
+        if abs(total - 1) > 1e-6:
+            remedy = f"Add ({1 - total:.6g}, []) for nothing down" if total < 1 else "Rescale them"
+            raise ReliableLocationError(
+                f"The probabilities of Scenarios sum to {total:.6g}, not 1. {remedy}."
+            )
+
+    @classmethod
+    def from_history(cls, history: Any, sites: Sequence[Hashable] | None = None) -> Scenarios:
+        """Each period of a table of outages, equally likely. `sites` renames the columns."""
+        labels, down = outage_table(history, sites)
+        law = laws.equally_likely(~down)
+        return cls(
+            (probability, [labels[j] for j in np.flatnonzero(~up)])
+            for probability, up in zip(law.probability, law.up, strict=True)
+        )
+
+    def laws(self, sites: Sequence[Hashable], failure: Array) -> Blend:
+        number = {site: j for j, site in enumerate(sites)}
+        up = np.ones((len(self), len(sites)), dtype=bool)
+        for row, (_, down) in enumerate(self):
+            if unknown := [repr(site) for site in down if site not in number]:
+                raise ReliableLocationError(
+                    f"Scenario {row + 1} of the distribution names unknown sites: {some(unknown)}. "
+                    f"Use the keys of `open`: {some(map(repr, sites))}."
+                )
+            up[row, [number[site] for site in down]] = False
+        probability = np.array([probability for probability, _ in self])
+        return ((1.0, Finite(probability / probability.sum(), up).merged()),)
+
+    def __iter__(self) -> Iterator[tuple[float, tuple[Hashable, ...]]]:
+        return iter(self._scenarios)
+
+    def __len__(self) -> int:
+        return len(self._scenarios)
+
+    def __repr__(self) -> str:
+        return f"Scenarios([{some(self, 3)}])"
+
+
+def _scenario(number: int, item: Any) -> tuple[float, tuple[Hashable, ...]]:
+    try:
+        probability, down = item
+        probability, down = float(probability), (down,) if isinstance(down, str) else tuple(down)
+    except (TypeError, ValueError):
+        raise ReliableLocationError(
+            f"Scenario {number} is {item!r}. Give (probability, [down sites])."
+        ) from None
+    if not 0 <= probability <= 1 + 1e-9:
+        raise ReliableLocationError(
+            f"Scenario {number} has probability {probability}, outside [0, 1]. "
+            "If it is a percentage, divide it by 100."
+        )
+    return probability, down
+
+
+def _check_beta(beta: object) -> None:
+    if not (isinstance(beta, Real) and 0 <= float(beta) <= 1):
+        raise ReliableLocationError(
+            f"beta is {beta!r}. Give a number from 0 (independent) to 1 (nested)."
+        )
+
+
+def _check_size(size: object) -> None:
+    if not isinstance(size, Integral) or int(size) < 2:
+        raise ReliableLocationError(f"size is {size!r}. Give a whole number of draws, at least 2.")
+
+
+@dataclass(frozen=True)
+class Mixture(Distribution):
+    """The nested law with probability `beta`, otherwise independence.
+
+    The marginals are kept, and every correlation is exactly `beta` times its largest value.
+    """
+
+    beta: float
+
+    def __post_init__(self) -> None:
+        _check_beta(self.beta)
+
+    def laws(self, sites: Sequence[Hashable], failure: Array) -> Blend:
+        return laws.blend((self.beta, Nested(failure)), (1 - self.beta, Independent(failure)))
+
+
+@dataclass(frozen=True)
+class Sample(Distribution):
+    """`size` seeded draws from another law, taken as the law itself."""
+
+    of: str | Distribution = "independent"
+    size: int = 200
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_distribution(self.of)
+        _check_size(self.size)
+        if self.of == "worst_case":
+            raise ReliableLocationError(
+                "The worst case depends on the design, so it cannot be sampled. Sample 'nested'."
+            )
+
+    def laws(self, sites: Sequence[Hashable], failure: Array) -> Blend:
+        rng = np.random.default_rng(self.seed)
+        draws = laws.sample(resolve(self.of, sites, failure), self.size, rng)
+        return ((1.0, laws.equally_likely(draws)),)
+
+
+@dataclass(frozen=True)
+class GaussianCopula(Distribution):
+    """Correlated normals that aim at `beta` times the largest correlations. For evaluation only.
+
+    The evaluation is sampled, and its `achieved_beta` is the share that the copula really reaches.
+    """
+
+    beta: float
+    size: int = 20_000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        _check_beta(self.beta)
+        _check_size(self.size)
+
+    def draw(self, failure: Array) -> tuple[Array, float]:
+        """The up sites in each draw, and the achieved beta."""
+        from scipy.special import ndtri
+
+        up = np.tile(failure < 1, (self.size, 1))
+        varying = Independent(failure).uncertain()
+        if len(varying) == 0:
+            return up, self.beta
+        factor, achieved = copula.fit(failure[varying], self.beta)
+        normal = np.random.default_rng(self.seed).standard_normal((self.size, len(varying)))
+        up[:, varying] = normal @ factor.T >= ndtri(failure[varying])
+        return up, achieved
+
+    def laws(self, sites: Sequence[Hashable], failure: Array) -> Blend:
+        raise ReliableLocationError(
+            "GaussianCopula is for evaluate() only. To optimise under partial correlation, "
+            f"use distribution=Mixture({self.beta})."
+        )

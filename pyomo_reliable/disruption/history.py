@@ -1,0 +1,65 @@
+"""Tables of past outages: a row per period, a column per site, 1 where the site was down."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays.program import Array
+from ..errors import ReliableLocationError
+
+
+def outage_table(history: Any, sites: Sequence[Hashable] | None) -> tuple[list[Any], Array]:
+    """The sites of a DataFrame, a mapping of columns or an array, and when each was down."""
+    if isinstance(history, Mapping):
+        labels, rows = list(history), list(history.values())
+    else:
+        labels, rows = list(getattr(history, "columns", [])), history
+    try:
+        down = np.asarray(rows, dtype=float)
+    except (TypeError, ValueError):
+        raise ReliableLocationError(
+            "The outage history must be a full table of 0 and 1. Drop any column of dates."
+        ) from None
+    down = down.T if isinstance(history, Mapping) else down
+    if down.ndim != 2 or down.size == 0:
+        raise ReliableLocationError("The outage history needs a row per period, a column per site.")
+    labels = list(sites) if sites is not None else labels or list(range(down.shape[1]))
+    if len(labels) != down.shape[1] or len(set(labels)) != len(labels):
+        raise ReliableLocationError(
+            f"The outage history has {down.shape[1]} columns for {len(set(labels))} distinct "
+            "sites. Give each column its own site."
+        )
+    wrong = np.argwhere((down != 0) & (down != 1))
+    if len(wrong):
+        period, column = wrong[0]
+        raise ReliableLocationError(
+            f"The outage history has {down[period, column]:g} in period {period + 1}, column "
+            f"{labels[column]!r}. Use 1 for down and 0 for up, and drop columns that are no site."
+        )
+    return labels, down == 1
+
+
+def estimate_failure(
+    history: Any, sites: Sequence[Hashable] | None = None, confidence: float | None = None
+) -> dict[Any, float]:
+    """Each site's share of periods down, ready to pass as `failure`.
+
+    With `confidence`, such as 0.95, give the one-sided Clopper-Pearson upper bound instead, so that
+    a site that has never failed is not taken as infallible. `sites` renames the columns.
+    """
+    labels, down = outage_table(history, sites)
+    periods, outages = len(down), down.sum(axis=0)
+    estimate = outages / periods
+    if confidence is not None:
+        if not 0 < confidence < 1:
+            raise ReliableLocationError(
+                f"confidence is {confidence}. Give a level strictly between 0 and 1, such as 0.95."
+            )
+        from scipy.special import betaincinv
+
+        bound = betaincinv(outages + 1, np.maximum(periods - outages, 1), confidence)
+        estimate = np.where(outages == periods, 1.0, bound)
+    return dict(zip(labels, estimate.tolist(), strict=True))

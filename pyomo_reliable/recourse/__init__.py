@@ -1,0 +1,1 @@
+"""Operating problems: one file per structure, behind the interface in `base`."""

@@ -1,0 +1,111 @@
+"""Uncapacitated assignment (UFL, p-median): every customer takes its cheapest site that is up."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays.program import Array
+from ..clock import UNLIMITED, Clock
+from ..disruption.laws import Independent, Law, Nested
+from .assignment_cuts import Ranking, independent_cuts, nested_cuts, prices
+from .base import SHORTAGE_TOLERANCE, Recourse, Service, by_site
+from .cuts import Cuts, Planes
+
+
+class Assignment(Recourse):
+    """`cost[i, j]` serves all of customer i from column j, and `fallback[i]` needs no site.
+
+    Both are inf where that is not possible. `lost` marks fallbacks that are unmet demand.
+    """
+
+    name = "assignment"
+    supermodular = True
+    closed_form = True
+
+    def __init__(
+        self,
+        cost: Array,
+        fallback: Array,
+        site_of: Array,
+        customers: Sequence[Hashable],
+        lost: Array | None = None,
+    ) -> None:
+        self.site_of, self.customers = site_of, customers
+        self._allowed = np.isfinite(cost)
+        self._needy = np.isinf(fallback)
+        self._lost = ~self._needy if lost is None else lost
+        # Feasibility cuts give a customer without a fallback a site in every scenario,
+        # so its dearest site can stand in as a fallback that is never used.
+        dearest = np.max(cost, axis=1, where=self._allowed, initial=0.0)
+        self._fallback = np.where(self._needy, dearest, fallback)
+        self._usable = cost <= self._fallback[:, None]
+        self._cost = np.minimum(cost, self._fallback[:, None])
+        self.floor = self._cost.min(axis=1)
+
+    @cached_property
+    def _ranking(self) -> Ranking:
+        return Ranking(self._cost, self._fallback)
+
+    @cached_property
+    def _cover(self) -> Array:
+        return self._allowed[self._needy].astype(float)
+
+    def _strands(self, x: Array) -> bool:
+        return bool((self._cover @ x < 1 - SHORTAGE_TOLERANCE).any())
+
+    def _failure(self, law: Nested | Independent) -> Array:
+        return np.append(law.failure, 0.0)[self.site_of]
+
+    def cost(self, x: Array, clock: Clock = UNLIMITED) -> float:
+        if self._strands(x):
+            return math.inf
+        return float(np.column_stack([self._cost[:, x > 0.5], self._fallback]).min(axis=1).sum())
+
+    def choice(self, x: Array) -> Array:
+        """The column that serves each customer, or -1 for its fallback."""
+        offered = np.where(self._usable & (x > 0.5), self._cost, np.inf)
+        return np.where(np.isfinite(offered.min(axis=1)), offered.argmin(axis=1), -1)
+
+    def service(self, x: Array) -> Service:
+        choice = self.choice(x)
+        chosen = (choice[:, None] == np.arange(len(x))).astype(float)
+        return Service(by_site(chosen, self.site_of), ((choice < 0) & self._lost).astype(float))
+
+    def planes(self, x: Array, clock: Clock = UNLIMITED) -> Planes | None:
+        if self._strands(x):
+            return None
+        price = prices(self._ranking, x)
+        return Planes(price, np.maximum(price[:, None] - self._cost, 0.0))
+
+    def shortage(self, x: Array, clock: Clock = UNLIMITED) -> Planes:
+        return Planes(np.ones(len(self._cover)), self._cover)
+
+    def expected_cost(self, x: Array, law: Law, clock: Clock = UNLIMITED) -> float:
+        if not isinstance(law, Nested | Independent):
+            return super().expected_cost(x, law, clock)
+        if self._strands(x * self.alive(law.hardest[0])):
+            return math.inf
+        opened = np.flatnonzero(x > 0.5)
+        failure = self._failure(law)[opened]
+        if isinstance(law, Nested):
+            order = np.argsort(failure)
+            offers = np.column_stack([self._fallback, self._cost[:, opened[order]]])
+            width = np.diff(np.concatenate([[0.0], failure[order], [1.0]]))
+            return float(np.minimum.accumulate(offers, axis=1).sum(axis=0) @ width)
+        offers = np.column_stack([self._cost[:, opened], self._fallback])
+        order = np.argsort(offers, axis=1, kind="stable")
+        offers = np.take_along_axis(offers, order, axis=1)
+        all_nearer_down = np.cumprod(np.append(failure, 0.0)[order[:, :-1]], axis=1)
+        return float(offers[:, 0].sum() + (np.diff(offers, axis=1) * all_nearer_down).sum())
+
+    def expected_cuts(self, x: Array, law: Law, bands: int = 1, clock: Clock = UNLIMITED) -> Cuts:
+        if not isinstance(law, Nested | Independent):
+            return super().expected_cuts(x, law, bands, clock)
+        if self._strands(x * self.alive(law.hardest[0])):
+            return self.feasibility_cuts(x, law.hardest[0])
+        make = nested_cuts if isinstance(law, Nested) else independent_cuts
+        return make(self._ranking, self._failure(law), x, clock)

@@ -1,0 +1,79 @@
+"""Linear inequalities that bound the operating cost from below."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays.program import Array
+
+TOTAL = -1
+FEASIBILITY = -2
+
+
+class Planes(NamedTuple):
+    """For each part of the cost in one scenario: `cost >= constant - slope @ x`, at every x."""
+
+    constant: Array
+    slope: Array
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Rows `theta[part] + slope @ x >= constant` for a master problem.
+
+    The part TOTAL stands for the sum of all thetas, and FEASIBILITY for none of them.
+    """
+
+    part: Array
+    constant: Array
+    slope: sparse.csr_matrix
+
+    @classmethod
+    def of(cls, constant: Any, slope: Any, part: int | None = None) -> Cuts:
+        """One cut per part in order, or all on the same `part`."""
+        constant = np.atleast_1d(np.asarray(constant, dtype=float))
+        parts = np.arange(len(constant)) if part is None else np.full(len(constant), part)
+        return cls(parts, constant, sparse.csr_matrix(slope))
+
+    @classmethod
+    def joined(cls, batches: Sequence[Cuts]) -> Cuts:
+        if len(batches) == 1:
+            return batches[0]
+        return cls(
+            np.concatenate([cuts.part for cuts in batches]),
+            np.concatenate([cuts.constant for cuts in batches]),
+            sparse.vstack([cuts.slope for cuts in batches], format="csr"),
+        )
+
+    def __len__(self) -> int:
+        return len(self.part)
+
+    @property
+    def proves_infeasible(self) -> bool:
+        return bool((self.part == FEASIBILITY).any())
+
+    def at(self, x: Array) -> Array:
+        return self.constant - self.slope @ x
+
+    def violation(self, x: Array, theta: Array) -> Array:
+        return self.at(x) - np.append(theta, [0.0, theta.sum()])[self.part]
+
+    def take(self, keep: Array) -> Cuts:
+        if keep.all():
+            return self
+        return Cuts(self.part[keep], self.constant[keep], self.slope[keep])
+
+    def scaled(self, weight: float) -> Cuts:
+        return self if weight == 1 else Cuts(self.part, weight * self.constant, weight * self.slope)
+
+    def __add__(self, other: Cuts) -> Cuts:
+        """Part by part; both must have one cut per part."""
+        return Cuts(self.part, self.constant + other.constant, self.slope + other.slope)
+
+    def total(self) -> Cuts:
+        return Cuts.of(self.constant.sum(), self.slope.sum(axis=0), TOTAL)

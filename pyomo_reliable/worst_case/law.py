@@ -1,0 +1,149 @@
+"""The worst law with given marginals: an LP over failure states, by column generation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import highs
+from ..arrays.program import Array, Program
+from ..clock import UNLIMITED, Clock, OutOfTime
+from ..disruption.laws import Finite, Nested
+from ..recourse.base import Recourse
+from .pricing import MOST_SITES, Pricer, SearchLimit, pricer_for
+
+__all__ = ["MOST_SITES", "WorstCase", "worst_case"]
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """`law` has the expected cost `lower`, and no admissible law costs more than `upper`.
+
+    If the design cannot operate in some possible state, both are inf and `law` is that state.
+    """
+
+    law: Finite
+    lower: float
+    upper: float
+
+
+def worst_case(
+    recourse: Recourse,
+    x: Array,
+    least: Array,
+    most: Array,
+    clock: Clock = UNLIMITED,
+    tolerance: float = 0.0,
+    enough: float = math.inf,
+) -> WorstCase:
+    """Maximise the expected cost of `x` over laws with marginals between `least` and `most`.
+
+    The search ends when the bounds are within `tolerance`, or the lower one passes `enough`.
+    """
+    if recourse.monotone:
+        least = most
+    sites = np.flatnonzero(recourse.open_sites(x) & (most > 0) & (least < 1))
+    surely_up = x * recourse.alive(least < 1)
+    nested = Nested(most[sites]).listed()
+    master = _Master(least[sites], most[sites])
+
+    def cost(state: Array) -> float:
+        up = least < 1
+        up[sites] = state
+        return recourse.cost(x * recourse.alive(up), clock)
+
+    all_up = np.ones((1, len(sites)), dtype=bool)
+    for state in np.vstack([nested.up, all_up]):
+        master.add(state, cost(state))
+    upper = math.inf
+    if recourse.monotone and master.infeasible is None:
+        any_down = min(1.0, most[sites].sum())
+        upper = any_down * max(master.costs) + (1 - any_down) * min(master.costs)
+
+    pricer: Pricer | None = None
+    try:
+        while master.infeasible is None:
+            lower, worth, threshold = master.solve()
+            slack = max(tolerance, 1e-10 * max(map(abs, master.costs)), 1e-9 * abs(lower))
+            if upper - lower <= slack or len(sites) <= 1:
+                upper = lower if upper - lower <= 1e-9 * abs(lower) or len(sites) <= 1 else upper
+                break
+            if lower >= enough:
+                break
+            pricer = pricer or pricer_for(recourse, surely_up, sites, clock)
+            found, excess = pricer.improve(worth, threshold, slack, master.support())
+            upper = min(upper, lower + max(excess, 0.0))
+            added = [master.add(state, value) for state, value in found]
+            if not any(added):
+                upper = lower if tolerance == 0 else upper
+                break
+    except (OutOfTime, SearchLimit):
+        pass
+
+    if master.infeasible is not None:
+        up = most == 0
+        up[sites] = master.infeasible
+        return WorstCase(Finite(np.ones(1), up[None]), math.inf, math.inf)
+    lower = master.solve()[0]
+    return WorstCase(master.law(sites, most), lower, max(lower, upper))
+
+
+class _Master:
+    """The LP over the states found so far."""
+
+    def __init__(self, least: Array, most: Array) -> None:
+        self._lower, self._upper = np.append(1.0, least), np.append(1.0, most)
+        self._states: list[Array] = []
+        self._seen: set[bytes] = set()
+        self._probability = np.zeros(0)
+        self.costs: list[float] = []
+        self.infeasible: Array | None = None
+
+    def add(self, state: Array, cost: float) -> bool:
+        if state.tobytes() in self._seen:
+            return False
+        self._seen.add(state.tobytes())
+        if cost == math.inf:
+            self.infeasible = state
+        else:
+            self._states.append(state)
+            self.costs.append(cost)
+        return True
+
+    def solve(self) -> tuple[float, Array, float]:
+        """The value, and duals: a state improves it if `cost + worth @ up > threshold`."""
+        costs, count = np.array(self.costs), len(self.costs)
+        scale = 1e-4 * (np.abs(costs).max() or 1.0)
+        matrix = sparse.csr_matrix(np.vstack([np.ones(count), ~np.array(self._states).T]))
+        program = Program(
+            -costs / scale, np.zeros(count), np.full(count, np.inf), np.zeros(count, dtype=bool),
+            matrix, self._lower, self._upper,
+        )  # fmt: skip
+        lp = highs.load(
+            program,
+            presolve="off",
+            primal_feasibility_tolerance=1e-10,
+            dual_feasibility_tolerance=1e-9,
+        )
+        highs.reoptimise(lp)
+        solution = lp.getSolution()
+        self._probability = np.maximum(solution.col_value, 0.0)
+        duals = -scale * np.array(solution.row_dual)
+        return float(self._probability @ costs), duals[1:], float(duals.sum())
+
+    def support(self) -> list[Array]:
+        return [self._states[s] for s in np.flatnonzero(self._probability)]
+
+    def law(self, sites: Array, failure: Array) -> Finite:
+        """The solution over all sites. The others fail in the costliest states, for strong cuts."""
+        order = np.argsort(self.costs)[::-1]
+        order = order[self._probability[order] > 1e-14]
+        probability = self._probability[order]
+        passed = np.cumsum(probability)[:, None]
+        up = np.clip((passed - failure) / probability[:, None], 0.0, 1.0)
+        up[:, failure == 0], up[:, failure == 1] = 1.0, 0.0
+        up[:, sites] = np.array(self._states)[order]
+        return Finite(probability, up)

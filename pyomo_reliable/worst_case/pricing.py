@@ -1,0 +1,69 @@
+"""Finding the failure states that would make a law worse, or proving that there are none."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays.presolve import switched_on, without_slack_rows
+from ..arrays.program import Array
+from ..clock import Clock
+from ..recourse.base import Recourse
+from .search import MOST_SITES, SearchLimit, StateSearch
+from .tables import table_by_blocks
+
+__all__ = ["MOST_SITES", "Pricer", "SearchLimit", "pricer_for"]
+
+_STATES_PER_ROUND = 40
+
+
+class Pricer(Protocol):
+    def improve(
+        self, worth: Array, threshold: float, slack: float, near: Sequence[Array]
+    ) -> tuple[list[tuple[Array, float]], float]:
+        """States, with their costs, whose `cost + worth @ up` passes `threshold + slack`.
+
+        Also returns a bound on how far any state passes `threshold`. `near` are good starts.
+        """
+
+
+def pricer_for(recourse: Recourse, x: Array, sites: Array, clock: Clock) -> Pricer:
+    table = recourse.cost_table(x, sites, clock)
+    if table is not None:
+        return _TablePricer(table)
+    try:
+        stage = recourse.as_program()
+    except NotImplementedError:
+        raise SearchLimit from None
+    stage, _ = switched_on(stage, np.minimum(x, 0.0), np.maximum(x, 0.0))
+    stage = without_slack_rows(stage)
+    # Row j is what site j adds to the first stage when it is up.
+    added = x * (recourse.site_of == sites[:, None])
+    base = x - added.sum(axis=0)
+    table = table_by_blocks(stage, base, added, recourse.monotone, clock)
+    if table is not None:
+        return _TablePricer(table)
+    return StateSearch(stage, base, added, recourse.monotone, clock)
+
+
+class _TablePricer:
+    """Prices every state at once, from a table that took far fewer solves than it has entries."""
+
+    def __init__(self, table: Array) -> None:
+        self._table = table
+
+    def improve(
+        self, worth: Array, threshold: float, slack: float, near: Sequence[Array]
+    ) -> tuple[list[tuple[Array, float]], float]:
+        excess = np.array([-threshold])
+        for value in worth:
+            excess = np.append(excess, excess + value)
+        excess += self._table
+        best = np.flatnonzero(excess > slack)
+        if len(best) > _STATES_PER_ROUND:
+            best = best[np.argpartition(-excess[best], _STATES_PER_ROUND)[:_STATES_PER_ROUND]]
+        bits = np.arange(len(worth))
+        found = [((n >> bits) & 1 == 1, float(self._table[n])) for n in best]
+        return found, float(excess.max())
