@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,6 +93,10 @@ class Outcome:
     bound: float
     x: Array | None = None
     finished: bool = True
+
+
+MipSolver = Callable[[Program, float, Clock], Outcome]
+"""Solves a program to a relative gap, within a time limit."""
 
 
 def solve(program: Program, gap: float = 0.0, clock: Clock = UNLIMITED, **options: Any) -> Outcome:

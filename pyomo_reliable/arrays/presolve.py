@@ -52,18 +52,18 @@ def without_slack_rows(stage: SecondStage) -> SecondStage:
     return stage.take(np.flatnonzero(~slack), everything)
 
 
-def switched_on(stage: SecondStage, low: Array, high: Array) -> tuple[SecondStage, Array]:
+def switched_on(stage: SecondStage, low: Array, high: Array) -> tuple[SecondStage, Array, Array]:
     """The part of `stage` that some first stage between `low` and `high` can use.
 
-    Also returns the positions of the columns that are kept.
+    Also returns the positions of the rows and of the columns that are kept.
     """
     program = stage.program
     least, most = activity_range(stage.link, low, high)
     kept = ~forced_to_zero(stage.widened(low, high))
     occupied = row_sums(program.matrix, kept[program.matrix.indices]) > 0
     needed = occupied | (least < program.row_lower) | (most > program.row_upper)
-    columns = np.flatnonzero(kept)
-    return stage.take(np.flatnonzero(needed), columns), columns
+    rows, columns = np.flatnonzero(needed), np.flatnonzero(kept)
+    return stage if needed.all() and kept.all() else stage.take(rows, columns), rows, columns
 
 
 def block_labels(matrix: sparse.csr_matrix) -> tuple[int, Array, Array]:

@@ -76,6 +76,16 @@ class Recourse(ABC):
     def site_count(self) -> int:
         return int(self.site_of.max()) + 1
 
+    @cached_property
+    def linked(self) -> Array:
+        """The first-stage columns that the cost depends on."""
+        return self.site_of >= 0
+
+    @cached_property
+    def nonnegative(self) -> Array:
+        """The first-stage columns that are never negative, among those the cost depends on."""
+        return np.ones(len(self.site_of), dtype=bool)
+
     def alive(self, up: Array) -> Array:
         """Spread a value per site over the first-stage columns."""
         return np.where(self.site_of >= 0, up[..., self.site_of], True)
@@ -91,6 +101,16 @@ class Recourse(ABC):
         for up in law.up[first]:
             clock.check()
             costs.append(self.cost(x * self.alive(up), clock))
+        return np.array(costs)[state]
+
+    def relaxed_costs(self, x: Array, law: Finite, clock: Clock = UNLIMITED) -> Array:
+        """The height of the planes in each scenario, at a point that can operate in all."""
+        first, state = law.distinct(self.open_sites(x))
+        costs = []
+        for point in x * self.alive(law.up[first]):
+            clock.check()
+            planes = self.planes(point, clock)
+            costs.append(math.inf if planes is None else sum(planes.constant - planes.slope @ point))
         return np.array(costs)[state]
 
     def expected_cost(self, x: Array, law: Law, clock: Clock = UNLIMITED) -> float:

@@ -73,6 +73,14 @@ class General(Recourse):
         return self._columns_of_part @ (program.cost * outcome.x)
 
     @cached_property
+    def linked(self) -> Array:
+        return np.bincount(self._stage.link.indices, minlength=len(self.site_of)) > 0
+
+    @cached_property
+    def nonnegative(self) -> Array:
+        return self._low >= 0
+
+    @cached_property
     def _operator(self) -> Operator:
         return Operator(self._stage)
 

@@ -95,11 +95,18 @@ class Hub(Recourse):
     def cost(self, x: Array, clock: Clock = UNLIMITED) -> float:
         return float(self._volume @ np.minimum(self._arrivals(x).min(axis=1), self._fallback))
 
-    def service(self, x: Array) -> Service:
+    def itinerary(self, x: Array) -> tuple[Array, Array, Array, Array]:
+        """Each trip's origin, first hub, last hub (-1 if it falls back) and volume."""
         arrivals = self._arrivals(x)
-        unmet = arrivals.min(axis=1) > self._fallback
-        chosen = (arrivals.argmin(axis=1)[:, None] == np.arange(len(x))) & ~unmet[:, None]
-        return Service(by_site(chosen * 1.0, self.site_of), unmet * 1.0)
+        last = arrivals.argmin(axis=1)
+        first = np.where(x > 0.5, self._inbound[self._origin, :, last], np.inf).argmin(axis=1)
+        last[arrivals.min(axis=1) > self._fallback] = -1
+        return self._origin, first, last, self._volume
+
+    def service(self, x: Array) -> Service:
+        last = self.itinerary(x)[2]
+        chosen = last[:, None] == np.arange(len(x))
+        return Service(by_site(chosen * 1.0, self.site_of), (last < 0) * 1.0)
 
     def planes(self, x: Array, clock: Clock = UNLIMITED) -> Planes | None:
         if self._needy.any():

@@ -37,7 +37,7 @@ def pricer_for(recourse: Recourse, x: Array, sites: Array, clock: Clock) -> Pric
         stage = recourse.as_program()
     except NotImplementedError:
         raise SearchLimit from None
-    stage, _ = switched_on(stage, np.minimum(x, 0.0), np.maximum(x, 0.0))
+    stage = switched_on(stage, np.minimum(x, 0.0), np.maximum(x, 0.0))[0]
     stage = without_slack_rows(stage)
     # Row j is what site j adds to the first stage when it is up.
     added = x * (recourse.site_of == sites[:, None])

@@ -1,0 +1,1 @@
+"""Benders decomposition on arrays. `loop.solve` is the way in."""

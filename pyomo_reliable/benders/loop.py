@@ -1,0 +1,158 @@
+"""The algorithm: root rounds, a good design, then integrality, until the bounds meet."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import highs
+from ..arrays.highs import MipSolver
+from ..arrays.program import Array
+from ..clock import Clock, OutOfTime
+from ..problem import Problem
+from ..recourse.cuts import FEASIBILITY, Cuts
+from .expansion import expand
+from .heuristics import nearest_design, round_off
+from .master import Point
+from .risk import Risk
+from .root import cut_root
+from .search import Search, Step, relative_gap
+from .tree import Tree, tighten
+
+Status = Literal[
+    "optimal", "infeasible", "unbounded", "time_limit", "interrupted", "bounded", "sampled"
+]
+"""`bounded` is a design whose worst case is only known between bounds."""
+
+_MOST_NODES = 20_000
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`lower` and `upper` are true bounds on the minimised objective, and `x` achieves `upper`."""
+
+    status: Status
+    x: Array | None
+    lower: float
+    upper: float
+    steps: Sequence[Step] = ()
+    root: tuple[Risk, Cuts] | None = field(default=None, repr=False)
+    """The root's cuts and the risk that they bound, for a neighbouring solve to inherit."""
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.lower, self.upper)
+
+
+def solve(
+    problem: Problem,
+    rel_gap: float = 1e-4,
+    clock: Clock | None = None,
+    mip: MipSolver | None = None,
+    report: Callable[[Step], None] | None = None,
+    neighbours: Sequence[Solution] = (),
+) -> Solution:
+    """Without `mip`, integrality is left to our own tree. `neighbours` give a warm start."""
+    search = Search(problem, Risk(problem), rel_gap, clock or Clock(), report)
+    roots: list[tuple[Risk, Cuts]] = []
+    status: Status
+    try:
+        _warm_start(search, neighbours)
+        status = "bounded" if _run(search, mip, roots) else "unbounded"
+    except OutOfTime:
+        status = "time_limit"
+    except KeyboardInterrupt:
+        status = "interrupted"
+
+    lower, upper = min(search.lower, search.upper), search.upper
+    if status == "unbounded":
+        return Solution(status, None, -math.inf, -math.inf, search.steps)
+    if lower == math.inf:
+        status = "infeasible"
+    elif upper - lower <= search.slack:
+        status = "optimal"
+    elif status == "bounded" and search.clock.remaining <= 0:
+        status = "time_limit"
+    if search.risk.sampled and status != "infeasible":
+        # The bounds hold for the sample only.
+        status, lower, upper = "sampled" if status == "optimal" else status, -math.inf, math.inf
+    x = search.best[1] if search.best else None
+    return Solution(status, x, lower, upper, search.steps, roots[0] if roots else None)
+
+
+def _warm_start(search: Search, neighbours: Sequence[Solution]) -> None:
+    for neighbour in neighbours:
+        if neighbour.x is not None and len(neighbour.x) == len(search.problem.first.cost):
+            search.glance(search.problem.first.snap(neighbour.x))
+    for neighbour in reversed(neighbours):
+        if neighbour.root and search.risk.inherits_cuts_from(neighbour.root[0]):
+            search.master.add(neighbour.root[1])
+            break
+    if search.best and search.risk.decomposes:
+        search.master.add(search.risk.cuts(search.best[1], search.clock))
+
+
+def _run(search: Search, mip: MipSolver | None, roots: list[tuple[Risk, Cuts]]) -> bool:
+    """Returns False if the problem is unbounded."""
+    if not search.risk.decomposes:
+        return expand(search, mip or highs.solve)
+    point = cut_root(search)
+    if point.value == -math.inf:
+        return expand(search, mip or highs.solve)
+    search.raise_lower(point.value)
+    if point.value == math.inf:
+        return True
+    roots.append((search.risk, search.master.cuts))
+    round_off(search, point.x)
+    if search.best is None:
+        nearest_design(search, point.x)
+    search.master.set_bounds(*tighten(search, point))
+    if mip is None and not search.closed:
+        Tree(search).explore(_MOST_NODES)
+    if mip is not None or not search.closed:
+        search.master.solve(search.clock)
+        search.master.retire(patience=1)
+        _solve_masters(search, mip or highs.solve)
+    return True
+
+
+def _solve_masters(search: Search, mip: MipSolver) -> None:
+    """Solve the master as a MIP, cut off its design, and repeat."""
+    master, first = search.master, search.problem.first
+    visits: Counter[bytes] = Counter()
+    while True:
+        outcome = mip(master.program(), search.rel_gap / 2, search.clock)
+        search.raise_lower(outcome.bound * master.unit)
+        added = 0
+        if outcome.x is not None:
+            point = master.point(outcome.bound * master.unit, outcome.x)
+            point = point._replace(x=first.snap(point.x))
+            if search.risk.tight or not outcome.finished:
+                search.glance(point.x)
+            if outcome.finished and not search.closed:
+                visits[point.x.tobytes()] += 1
+                added = _cut_off(search, point, visits[point.x.tobytes()])
+        search.record("master")
+        if not outcome.finished:
+            raise OutOfTime
+        if search.closed or not added:
+            return
+
+
+def _cut_off(search: Search, point: Point, visit: int) -> int:
+    if visit == 1 and (added := search.separate(point)):
+        return added
+    if visit <= 2 and (added := search.confront(point)):
+        return added
+    # The design comes back because the solver's tolerances hide the cuts, so forbid it outright.
+    first = search.problem.first
+    if visit > 3 or not search.risk.links_are_binary or (first.integer & ~first.binary).any():
+        return 0
+    search.set_aside(search.problem.first_cost(point.x) + search.value(point.x).lower)
+    flips = np.where(point.x > 0.5, -1.0, 1.0) * first.binary
+    return search.master.add(Cuts.of(1 + flips @ point.x, flips[None], FEASIBILITY))

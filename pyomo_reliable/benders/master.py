@@ -1,0 +1,163 @@
+"""The master problem: the first stage, a theta for each part of the cost, and the cuts so far."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import highs
+from ..arrays.program import Array, Program
+from ..clock import Clock
+from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
+
+TOLERANCE = 1e-6
+"""In the master's units. Ten times the LP's own, so that a violated cut cannot come back."""
+_SIZE = 1e4
+
+
+class Point(NamedTuple):
+    """A solution of the master. `value` is inf if there is none, and -inf if it is unbounded."""
+
+    value: float
+    x: Array
+    theta: Array
+
+
+def unit_for(magnitude: float) -> float:
+    """A power of two in which costs of this magnitude suit a solver's absolute tolerances."""
+    return 2.0 ** round(math.log2(magnitude / _SIZE)) if magnitude > 0 else 1.0
+
+
+def divisors(cuts: Cuts, unit: float) -> Array:
+    """What to divide each cut by: the unit of cost, or for feasibility its own size."""
+    divisor = np.full(len(cuts), unit)
+    if cuts.proves_infeasible:
+        size = np.maximum(abs(cuts.slope).max(axis=1).toarray().ravel(), np.abs(cuts.constant))
+        divisor = np.where(cuts.part == FEASIBILITY, np.where(size > 0, size / 100, 1.0), divisor)
+    return divisor
+
+
+def violated(cuts: Cuts, x: Array, theta: Array, unit: float) -> Cuts:
+    return cuts.take(cuts.violation(x, theta) > TOLERANCE * divisors(cuts, unit))
+
+
+class Master:
+    """The LP relaxation, kept warm in HiGHS. Inside it, costs are counted in `unit`s."""
+
+    def __init__(self, first: Program, floor: Array) -> None:
+        self.first, self.floor = first, floor
+        self.lower, self.upper = first.lower.copy(), first.upper.copy()
+        self.unit = unit_for(np.abs(floor).sum() + np.abs(first.cost).mean())
+        self._batches = [Cuts.of([], sparse.csr_matrix((0, len(first.cost))))]
+        self._idle = np.zeros(0, dtype=int)
+        self._largest = 0.0
+        self._load()
+
+    def _load(self) -> None:
+        self._lp = highs.load(self.program().relaxed(), presolve="off", small_matrix_value=1e-12)
+
+    def __len__(self) -> int:
+        return len(self._idle)
+
+    @property
+    def cuts(self) -> Cuts:
+        self._batches = [Cuts.joined(self._batches)]
+        return self._batches[0]
+
+    @property
+    def noise(self) -> float:
+        """How far tolerances alone can keep the master's value under a design's cost."""
+        return 2 * TOLERANCE * self.unit * (len(self.floor) + 1)
+
+    def program(self) -> Program:
+        first = replace(
+            self.first,
+            cost=self.first.cost / self.unit,
+            offset=self.first.offset / self.unit,
+            lower=self.lower,
+            upper=self.upper,
+        )
+        program = first.with_columns(np.ones(len(self.floor)), self.floor / self.unit, np.inf)
+        return program.with_rows(*self._rows(self.cuts), np.inf) if len(self) else program
+
+    def _rows(self, cuts: Cuts) -> tuple[sparse.csr_matrix, Array]:
+        parts, width, slope = len(self.floor), len(self.lower), cuts.slope
+        divisor = divisors(cuts, self.unit)
+        count = np.select([cuts.part == TOTAL, cuts.part == FEASIBILITY], [parts, 0], 1)
+        before = np.append(0, np.cumsum(count))
+        thetas = np.arange(before[-1]) + np.repeat(np.maximum(cuts.part, 0) - before[:-1], count)
+        at = np.repeat(slope.indptr[1:], count)
+        matrix = sparse.csr_matrix(
+            (
+                np.insert(slope.data / np.repeat(divisor, np.diff(slope.indptr)), at, 1.0),
+                np.insert(slope.indices, at, width + thetas),
+                slope.indptr + before,
+            ),
+            shape=(len(cuts), width + parts),
+        )
+        return matrix, cuts.constant / divisor
+
+    def add(self, cuts: Cuts) -> int:
+        if len(cuts):
+            costs = cuts.constant[cuts.part != FEASIBILITY]
+            self._largest = max(self._largest, np.abs(costs).max(initial=0.0))
+            if self._largest > 1e11 * self.unit:
+                self._rescale(0.0)
+            matrix, lower = self._rows(cuts)
+            self._lp.addRows(
+                len(cuts), lower, np.full(len(cuts), np.inf),
+                matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data,
+            )  # fmt: skip
+            self._batches.append(cuts)
+            self._idle = np.append(self._idle, np.zeros(len(cuts), dtype=int))
+        return len(cuts)
+
+    def add_violated(self, cuts: Cuts, point: Point) -> int:
+        return self.add(violated(cuts, point.x, point.theta, self.unit))
+
+    def calibrate(self, point: Point) -> None:
+        """Change the unit if costs have turned out far larger or smaller than it suits."""
+        self._rescale(np.abs(self.first.cost) @ np.abs(point.x) + np.abs(point.theta).sum())
+
+    def _rescale(self, magnitude: float) -> None:
+        magnitude = max(magnitude, 1e-5 * self._largest)
+        if magnitude > 0 and not 1 / 20 < unit_for(magnitude) / self.unit < 200:
+            self.unit = unit_for(magnitude)
+            self._load()
+
+    def set_bounds(self, lower: Array, upper: Array) -> None:
+        changed = np.flatnonzero((lower != self.lower) | (upper != self.upper))
+        self._lp.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
+        self.lower, self.upper = lower.copy(), upper.copy()
+
+    def solve(self, clock: Clock) -> Point:
+        value = highs.reoptimise(self._lp, clock) * self.unit
+        if not math.isfinite(value):
+            return Point(value, self.lower, self.floor)
+        self._solution = self._lp.getSolution()
+        return self.point(value, np.array(self._solution.col_value))
+
+    def point(self, value: float, columns: Array) -> Point:
+        x = np.clip(columns[: len(self.lower)], self.lower, self.upper)
+        whole = np.round(x)
+        x = np.where(np.abs(x - whole) < 1e-9, whole, x) + 0.0
+        return Point(value, x, columns[len(x) :] * self.unit)
+
+    def reduced_costs(self) -> Array:
+        return np.array(self._solution.col_dual[: len(self.lower)]) * self.unit
+
+    def retire(self, patience: int) -> None:
+        """Just after a solve, drop the cuts that have been slack at `patience` calls running."""
+        start = len(self.first.row_lower)
+        cuts = self.cuts
+        slack = np.array(self._solution.row_value[start:]) - cuts.constant / self.unit
+        idle = (slack > 10 * TOLERANCE) & (cuts.part >= 0)
+        self._idle = np.where(idle, self._idle + 1, 0)
+        stale = self._idle >= patience
+        if stale.any():
+            self._lp.deleteRows(int(stale.sum()), start + np.flatnonzero(stale))
+            self._batches, self._idle = [cuts.take(~stale)], self._idle[~stale]

@@ -1,0 +1,124 @@
+"""The state of one solve: the best design, the bounds, and the record of their progress."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays.program import Array
+from ..clock import Clock
+from ..problem import Problem
+from .master import Master, Point
+from .risk import Risk, Valuation
+
+_GRACE = 0.5  # seconds past the limit that the very first design may take
+
+
+class Step(NamedTuple):
+    """One line of the iteration table. The bounds are on the minimised objective."""
+
+    phase: str
+    seconds: float
+    lower: float
+    upper: float
+    cuts: int
+
+
+def relative_gap(lower: float, upper: float) -> float:
+    if lower == upper:
+        return 0.0
+    return abs(upper - lower) / abs(upper) if upper and math.isfinite(upper) else math.inf
+
+
+class Search:
+    def __init__(
+        self,
+        problem: Problem,
+        risk: Risk,
+        rel_gap: float,
+        clock: Clock,
+        report: Callable[[Step], None] | None = None,
+    ) -> None:
+        self.problem, self.risk, self.rel_gap, self.clock = problem, risk, rel_gap, clock
+        self.master = Master(problem.first, np.where(np.isfinite(risk.floor), risk.floor, 0.0))
+        self.best: tuple[float, Array, Valuation] | None = None
+        self.lower = -math.inf
+        self.settled = math.inf
+        """The least bound among the designs that the search has set aside."""
+        self.steps: list[Step] = []
+        self._report = report
+        self._valued: dict[bytes, Valuation] = {}
+        self._glanced: set[bytes] = set()
+
+    @property
+    def upper(self) -> float:
+        return math.inf if self.best is None else self.best[0]
+
+    @property
+    def slack(self) -> float:
+        """The absolute gap that is allowed."""
+        relative = self.rel_gap * abs(self.upper) if self.upper < math.inf else 0.0
+        return max(relative, self.master.noise)
+
+    @property
+    def cutoff(self) -> float:
+        """Designs that cost at least this are of no further interest."""
+        return min(self.upper - 0.999 * self.slack, self.settled)
+
+    @property
+    def closed(self) -> bool:
+        return self.lower >= self.cutoff
+
+    def set_aside(self, bound: float) -> None:
+        self.settled = min(self.settled, bound)
+
+    def raise_lower(self, bound: float) -> None:
+        """`bound` holds for every design that has not been set aside."""
+        self.lower = max(self.lower, min(bound, self.settled, self.upper))
+
+    def record(self, phase: str) -> None:
+        lower = min(self.lower, self.upper)
+        self.steps.append(Step(phase, self.clock.elapsed, lower, self.upper, len(self.master)))
+        if self._report:
+            self._report(self.steps[-1])
+
+    def _keep(self, x: Array, valuation: Valuation) -> None:
+        total = self.problem.first_cost(x) + valuation.upper
+        if valuation.lower < math.inf and (self.best is None or total < self.upper):
+            self.best = (total, x, valuation)
+
+    @property
+    def patient_clock(self) -> Clock:
+        return self.clock if self.best else self.clock.shifted(_GRACE)
+
+    def glance(self, x: Array) -> None:
+        """Try a guess as the incumbent, without searching for its worst law."""
+        if x.tobytes() not in self._glanced and self.problem.first.admits(x):
+            self._glanced.add(x.tobytes())
+            self._keep(x, self.risk.value(x, self.patient_clock, tolerance=math.inf))
+
+    def value(self, x: Array) -> Valuation:
+        """Value a design as exactly as the gap needs, and keep it if it is the best."""
+        key = x.tobytes()
+        if key not in self._valued:
+            enough = self.upper - self.problem.first_cost(x)
+            tolerance = self.rel_gap / 100 * abs(self.lower) if self.lower > -math.inf else 0.0
+            self._valued[key] = self.risk.value(x, self.patient_clock, tolerance, enough)
+            self._keep(x, self._valued[key])
+        return self._valued[key]
+
+    def separate(self, point: Point, at: Array | None = None) -> int:
+        """Add the cheap cuts made at `at`, by default the point itself, that the point violates."""
+        cuts = self.risk.cuts(point.x if at is None else at, self.clock)
+        return self.master.add_violated(cuts, point)
+
+    def confront(self, point: Point) -> int:
+        """Value the design at an integral point, and add cuts if the master underrates it."""
+        valuation = self.value(point.x)
+        if self.risk.tight or valuation.lower <= point.theta.sum() + self.master.noise:
+            return 0
+        cuts = self.risk.cuts_reaching(point.x, valuation, self.clock)
+        return self.master.add_violated(cuts, point)

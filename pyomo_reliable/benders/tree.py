@@ -1,0 +1,153 @@
+"""One search tree over the master's LP, with cuts added as they are found.
+
+HiGHS has no lazy constraints, and solving the master MIP afresh for each design repeats most work.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays.program import Array
+from .heuristics import round_off
+from .master import Point
+from .search import Search
+
+
+class _Node(NamedTuple):
+    """The parent's bounds, with `column` moved down (side 0) or up (side 1) from `start`."""
+
+    bound: float
+    number: int
+    lower: Array
+    upper: Array
+    depth: int = 0
+    column: int = -1
+    side: int = 0
+    start: float = 0.0
+
+    def box(self) -> tuple[Array, Array]:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        if self.column >= 0 and self.side:
+            lower[self.column] = math.ceil(self.start)
+        elif self.column >= 0:
+            upper[self.column] = math.floor(self.start)
+        return lower, upper
+
+
+def tighten(search: Search, point: Point) -> tuple[Array, Array]:
+    """Bounds on the integer columns, past which the reduced costs alone exceed the incumbent."""
+    master, room = search.master, search.upper - point.value
+    if room == math.inf:
+        return master.lower, master.upper
+    price = np.where(search.problem.first.integer, master.reduced_costs(), 0.0)
+    with np.errstate(divide="ignore"):
+        steps = np.floor((max(room, 0.0) + master.noise) / np.abs(price))
+    return (
+        np.where(price < 0, np.maximum(master.lower, point.x - steps), master.lower),
+        np.where(price > 0, np.minimum(master.upper, point.x + steps), master.upper),
+    )
+
+
+class Tree:
+    """Best bound first, with dives, branching on pseudocosts."""
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._master = search, search.master
+        self._integer = np.flatnonzero(search.problem.first.integer)
+        self._numbers = itertools.count()
+        self._open = [_Node(search.lower, -1, self._master.lower, self._master.upper)]
+        self._gains = np.zeros((2, len(self._master.lower)))
+        self._trials = np.zeros_like(self._gains)
+
+    def explore(self, most_nodes: int) -> None:
+        search, node = self._search, None
+        root = self._master.lower, self._master.upper
+        for count in range(most_nodes):
+            if node is None and not self._open:
+                search.raise_lower(math.inf)
+                break
+            node = node or heapq.heappop(self._open)
+            search.raise_lower(min(node.bound, self._least_open))
+            if search.closed:
+                break
+            upper = search.upper
+            node = self._process(node, count)
+            if search.upper < upper or count % 200 == 199:
+                search.record("tree")
+        self._master.set_bounds(*root)
+        search.record("tree")
+
+    @property
+    def _least_open(self) -> float:
+        return self._open[0].bound if self._open else math.inf
+
+    def _process(self, node: _Node, count: int) -> _Node | None:
+        """Bound a node, and return the child to dive into, if any."""
+        search, master = self._search, self._master
+        if node.bound >= search.cutoff:
+            search.set_aside(node.bound)
+            return None
+        master.set_bounds(*node.box())
+        rounds = 1 if search.problem.recourse.closed_form or node.depth < 4 else 0
+        for attempt in itertools.count():
+            point = master.solve(search.clock)
+            if attempt == 0:
+                self._learn(node, point.value)
+            if point.value >= search.cutoff:
+                search.set_aside(point.value)
+                return None
+            x = point.x[self._integer]
+            fractional = self._integer[x != np.round(x)]
+            if attempt == 0 and count % 10 == 0:
+                master.retire(patience=5)
+            if len(fractional):
+                if attempt >= rounds or not search.separate(point):
+                    break
+            elif not search.separate(point):
+                if not search.risk.tight and point.value > self._least_open + master.noise:
+                    # Valuing it is dear, and a node with a lower bound may make that needless.
+                    later = _Node(point.value, next(self._numbers), master.lower, master.upper)
+                    heapq.heappush(self._open, later._replace(depth=node.depth))
+                    return None
+                if not search.confront(point):
+                    search.set_aside(point.value)
+                    return None
+        if search.problem.recourse.closed_form:
+            round_off(search, point.x)
+        return self._branch(node, point, fractional)
+
+    def _learn(self, node: _Node, value: float) -> None:
+        value = min(value, self._search.upper)
+        if node.column >= 0 and value < math.inf:
+            moved = (-node.start if node.side else node.start) % 1
+            self._gains[node.side, node.column] += max(value - node.bound, 0.0) / max(moved, 1e-3)
+            self._trials[node.side, node.column] += 1
+
+    def _branch(self, node: _Node, point: Point, fractional: Array) -> _Node | None:
+        search = self._search
+        gains, trials = self._gains[:, fractional], self._trials[:, fractional]
+        usual = (self._gains.sum(axis=1) + search.master.noise) / (self._trials.sum(axis=1) + 1)
+        rate = np.where(trials > 0, gains / np.maximum(trials, 1), usual[:, None])
+        part = point.x[fractional] % 1
+        rise = np.maximum(rate * [part, 1 - part], 1e-3 * usual.min() * np.minimum(part, 1 - part))
+        chosen = int(rise.prod(axis=0).argmax())
+        column = int(fractional[chosen])
+        lower, upper = tighten(search, point)
+        down, up = (
+            _Node(
+                point.value, next(self._numbers), lower, upper, node.depth + 1,
+                column, side, point.x[column],
+            )
+            for side in (0, 1)
+        )  # fmt: skip
+        near, far = (up, down) if part[chosen] > 0.3 else (down, up)
+        heapq.heappush(self._open, far)
+        if search.best is None or point.value - search.lower < 0.5 * (search.upper - search.lower):
+            return near
+        heapq.heappush(self._open, near)
+        return None

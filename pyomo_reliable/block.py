@@ -1,0 +1,255 @@
+"""`ReliableLocation`: the declaration that sites fail, and the answers read from it.
+
+    import pyomo.environ as pyo
+    from pyomo_reliable import ReliableLocation
+
+    miles = {"Austin": 10, "Albany": 25}
+    m = pyo.ConcreteModel()
+    m.build = pyo.Var(list(miles), within=pyo.Binary)
+    m.ship = pyo.Var(list(miles), within=pyo.NonNegativeReals)
+    m.serve = pyo.Constraint(expr=sum(m.ship.values()) == 1)
+    m.link = pyo.Constraint(list(miles), rule=lambda m, j: m.ship[j] <= m.build[j])
+    m.cost = pyo.Objective(expr=sum(20 * m.build[j] + miles[j] * m.ship[j] for j in miles))
+
+    m.reliable = ReliableLocation(
+        open=m.build, failure={"Austin": 0.04, "Albany": 0.01}, penalty={m.serve: 1000}
+    )
+    pyo.SolverFactory("reliable").solve(m)
+    assert m.reliable.open_sites() == ["Albany"]
+"""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Hashable, Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import ScalarBlock
+
+from .arrays.program import Array
+from .clock import UNLIMITED, Clock
+from .disruption.distributions import Distribution, GaussianCopula
+from .errors import InputWarning, ReliableLocationError, some, warn
+from .evaluation import Evaluation, design_for, evaluate, site_list
+from .reading.declaration import Declaration, settled
+from .reading.model import Reading, Rewrite, current_values, read
+from .reading.structure import Structure
+
+_ARGUMENTS = (
+    "open", "failure", "penalty", "first_stage", "distribution", "conservativeness", "cvar",
+    "demand",
+)  # fmt: skip
+
+
+class ReliableLocation(ScalarBlock):
+    """Declares that the sites of a linear location model can fail.
+
+    Args:
+        open: A Var indexed by site, or a mapping from site to a variable or a list of them.
+            These are chosen before the disruption, and count as 0 while their site is down.
+        failure: Each site's probability of being down: a number, a mapping, a Series, a Param,
+            a sequence in site order, or a function of the site.
+        penalty: Maps each Constraint that may go unmet to the cost of one unit of shortfall in
+            that row's own units, in any form that `failure` takes.
+        first_stage: Further variables that are chosen before the disruption, and never fail.
+        distribution: "worst_case", "nested", "independent", "none", or an object such as
+            `Scenarios`.
+        conservativeness: The weight of the disrupted cost against the cost with nothing down.
+        cvar: A level such as 0.95, to minimise the mean of the worst 5% of operating cost.
+        demand: Each customer's size, by the index of its row. It is used only in reports, and is
+            needed only if the rows count shares.
+
+    Each argument is also an attribute, which can be set until the model is transformed.
+    """
+
+    def __init__(
+        self,
+        open: Any,
+        failure: Any,
+        penalty: Any = None,
+        first_stage: Any = None,
+        distribution: str | Distribution = "worst_case",
+        conservativeness: float = 1.0,
+        cvar: float | None = None,
+        demand: Any = None,
+        **block_options: Any,
+    ) -> None:
+        super().__init__(**block_options)
+        self._declaration = Declaration(
+            settled(open), failure, dict(penalty) if isinstance(penalty, Mapping) else penalty,
+            settled(first_stage), distribution, conservativeness, cvar, demand,
+        )  # fmt: skip
+        self._declaration.check_options()
+        self._rewrite: Rewrite | None = None
+        # Fail here if possible: an error inside `construct` would leave the block on the model.
+        self._declaration.check_data()
+
+    def construct(self, data: Any = None) -> None:
+        self._declaration.owner = self.parent_block()
+        super().construct(data)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _ARGUMENTS:
+            return getattr(self._declaration, name)
+        return super().__getattr__(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in _ARGUMENTS:
+            return super().__setattr__(name, value)
+        if self._rewrite is not None:
+            raise ReliableLocationError(
+                f"{name} cannot change after {self._rewrite.name}. Keep the original model by "
+                "transforming with create_using, and change it there."
+            )
+        value = settled(value) if name in ("open", "first_stage") else value
+        changed = replace(self._declaration, **{name: value})
+        changed.check_options()
+        changed.check_data()
+        self._declaration = changed
+
+    def _read(self, model: Any = None, clock: Clock = UNLIMITED) -> Reading:
+        self._require_model()
+        model = self.model() if model is None else model
+        return read(model, self, self._declaration, self._rewrite, clock)
+
+    def _require_model(self) -> None:
+        if self.parent_block() is None or not self.is_constructed():
+            raise ReliableLocationError(
+                "This ReliableLocation is not part of a concrete model. Assign it to one, as in "
+                "m.reliable = ReliableLocation(...); for an AbstractModel, use create_instance()."
+            )
+        self._declaration.owner = self.parent_block()
+
+    def structure(self) -> Structure:
+        """The structure recognised, whether nested scenarios are exact, and any blocking row."""
+        return self._read().recognised.structure
+
+    def open_sites(self) -> list[Hashable]:
+        """The open sites of the solved design, in the order of `open`."""
+        self._require_model()
+        sites, variables, site_of = self._declaration.first_variables()
+        x = current_values(variables)
+        if self._rewrite is not None:
+            self._rewrite.before_answering(self)
+        noise = np.where([variable.is_integer() for variable in variables], 1e-4, 1e-7)
+        return [sites[j] for j in np.unique(site_of[(np.abs(x) > noise) & (site_of >= 0)])]
+
+    def evaluate(
+        self,
+        design: Iterable[Hashable] | None = None,
+        distribution: str | Distribution | None = None,
+        *,
+        time_limit: float | None = None,
+        executor: Executor | None = None,
+    ) -> Evaluation:
+        """Cost a list of sites, by default the solved design, under a law, by default the block's.
+
+        The total is the plain expected value: it ignores `conservativeness` and `cvar`.
+        `time_limit` bounds a search for the worst law, and `executor` shares out scenarios.
+        """
+        clock = Clock(time_limit)
+        reading = self._read()
+        x = self._design(reading, design)
+        problem = reading.problem
+        if distribution is not None:
+            problem = replace(problem, distribution=distribution)
+        return evaluate(problem, x, clock, executor)
+
+    def _design(self, reading: Reading, design: Iterable[Hashable] | None) -> Array:
+        problem, variables = reading.problem, reading.stages.first_variables
+        if design is None:
+            x = reading.design()
+            if self._rewrite is not None:
+                self._rewrite.before_answering(self)
+            reading.check_whole(x)
+        else:
+            design = site_list(problem, design)
+            x = reading.design_opening(design)
+            if x is None:
+                if isinstance(problem.distribution, GaussianCopula):
+                    problem = replace(problem, distribution="independent")
+                x = design_for(problem, design)
+        first = problem.first
+        broken = [reading.stages.first_rows[n].name for n in first.violated_rows(x)]
+        outside = (x < first.lower - 1e-6) | (x > first.upper + 1e-6)
+        broken += [f"the bounds of {variables[n].name}" for n in np.flatnonzero(outside)]
+        if broken:
+            warn(f"The design violates {some(broken)}. It is costed all the same.", InputWarning)
+        return x
+
+    def add_cuts(self) -> int:
+        """Cut off the solved Benders master's point. Returns how many cuts; 0 once converged."""
+        if self._rewrite is None:
+            raise ReliableLocationError(
+                "add_cuts() needs the Benders form. First apply "
+                "TransformationFactory('reliable.benders') to the model."
+            )
+        return self._rewrite.add_cuts(self)
+
+    def _summary(self) -> list[tuple[str, str]]:
+        declaration = self._declaration
+        facts = [(name, str(getattr(declaration, name))) for name in _ARGUMENTS[4:7]]
+        facts.append(("form", self._rewrite.name if self._rewrite else "declared"))
+        try:
+            self._require_model()
+            sites = declaration.first_variables()[0]
+            failure = declaration.probabilities(sites)
+            penalised = some(constraint.name for constraint, _ in declaration.penalised())
+        except ReliableLocationError:
+            return facts
+        return [
+            ("sites", f"{len(sites)} ({some(sites)})"),
+            ("failure", f"{failure.min():.4g} to {failure.max():.4g}"),
+            ("penalty on", penalised or "None"),
+            *facts,
+        ]
+
+    def _pprint(self) -> Any:
+        header, *rest = super()._pprint()
+        return [*header, *((name.capitalize(), text) for name, text in self._summary())], *rest
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in self._summary()
+        )
+        return f"<table><caption>ReliableLocation</caption>{rows}</table>"
+
+
+def find_block(model: Any) -> ReliableLocation:
+    """The one active `ReliableLocation` of a model, or the block itself if that is given."""
+    if isinstance(model, ReliableLocation):
+        return model
+    if not hasattr(model, "component_objects"):
+        raise ReliableLocationError(f"Expected a Pyomo model, not a {type(model).__name__}.")
+    if not model.is_constructed():
+        raise ReliableLocationError("The model is abstract. Use its create_instance() first.")
+    found = [
+        block
+        for block in model.component_objects(pyo.Block, active=True)
+        if isinstance(block, ReliableLocation)
+    ]
+    if not found:
+        raise ReliableLocationError(
+            "The model has no active ReliableLocation block. Add one, as in "
+            "m.reliable = ReliableLocation(open=m.build, failure=0.05, penalty={m.serve: 1000})."
+        )
+    if len(found) > 1:
+        raise ReliableLocationError(
+            f"The model has {len(found)} ReliableLocation blocks: {some(b.name for b in found)}. "
+            "Put all sites in one, with the mapping form of `open`, or deactivate the others."
+        )
+    return found[0]
+
+
+def untransformed_block(model: Any) -> ReliableLocation:
+    block = find_block(model)
+    if block._rewrite is not None:
+        raise ReliableLocationError(
+            f"'{block.name}' was already transformed by {block._rewrite.name}. Solve it with an "
+            "ordinary solver, or start again from the original model: create_using keeps that."
+        )
+    return block

@@ -1,0 +1,175 @@
+"""The four families as plain Pyomo models.
+
+Each builder also takes the keyword arguments of `Network`. With `failure`, the model comes with its
+`ReliableLocation` block as `m.reliable`; without, it is the usual model, ready for one.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..block import ReliableLocation
+from .network import Network
+
+
+def ufl(cost: Any, fixed_cost: Any, demand: Any = 1.0, **options: Any) -> pyo.ConcreteModel:
+    """Uncapacitated facility location. `cost` is customers by sites, per unit of demand."""
+    return build(Network(cost, demand, fixed_cost, **options))
+
+
+def p_median(cost: Any, p: int, demand: Any = 1.0, **options: Any) -> pyo.ConcreteModel:
+    """Open exactly `p` sites. `cost` is customers by sites, per unit of demand."""
+    return build(Network(cost, demand, p=p, **options))
+
+
+def capacitated(
+    cost: Any, demand: Any, capacity: Any, fixed_cost: Any = 0.0, **options: Any
+) -> pyo.ConcreteModel:
+    """Capacitated location, with fixed costs or `p=` sites, and split or `single_source=True`."""
+    return build(Network(cost, demand, fixed_cost, capacity=capacity, **options))
+
+
+def hub(distance: Any, flow: Any, fixed_cost: Any = 0.0, **options: Any) -> pyo.ConcreteModel:
+    """Multiple-allocation hubs, with fixed costs or `p=` hubs, and three `factors=`."""
+    return build(Network(distance, fixed_cost=fixed_cost, flow=flow, **options))
+
+
+def build(network: Network) -> pyo.ConcreteModel:
+    """The Pyomo model of a `Network`."""
+    m = pyo.ConcreteModel()
+    m.customers = pyo.Set(initialize=network.customers, dimen=_dimension(network.customers))
+    m.sites = pyo.Set(initialize=network.sites, dimen=_dimension(network.sites))
+    m.fixed_cost = pyo.Param(m.sites, initialize=_by(m.sites, network.fixed_cost), mutable=True)
+    m.open = pyo.Var(m.sites, within=pyo.Binary)
+    _restrict_sites(m, network)
+    operating = _route_through_hubs(m, network) if network.flow is not None else _serve(m, network)
+    m.total_cost = pyo.Objective(expr=sum(m.fixed_cost[j] * m.open[j] for j in m.sites) + operating)
+    if network.can_fail:
+        _make_reliable(m, network)
+    return m
+
+
+def _serve(m: Any, network: Network) -> Any:
+    """`assign[i, j]` is the share of customer i's demand that site j serves."""
+    cost = {i: _by(m.sites, row) for i, row in zip(m.customers, network.cost(), strict=True)}
+    whole = network.single_source and network.capacity is not None
+    m.demand = pyo.Param(m.customers, initialize=_by(m.customers, network.demand), mutable=True)
+    m.assign = pyo.Var(m.customers, m.sites, within=pyo.Binary if whole else pyo.NonNegativeReals)
+    for i in m.customers:
+        for j in m.sites:
+            if cost[i][j] == math.inf:
+                m.assign[i, j].fix(0)
+                cost[i][j] = 0.0
+
+    m.serve = pyo.Constraint(m.customers)
+    m.link = pyo.Constraint(m.customers, m.sites)
+    for i in m.customers:
+        m.serve[i] = sum(m.assign[i, j] for j in m.sites) == 1
+        for j in m.sites:
+            m.link[i, j] = m.assign[i, j] <= m.open[j]
+    if network.capacity is not None:
+        m.capacity = pyo.Param(m.sites, initialize=_by(m.sites, network.capacity), mutable=True)
+        m.within_capacity = pyo.Constraint(m.sites)
+        for j in m.sites:
+            load = sum(m.demand[i] * m.assign[i, j] for i in m.customers)
+            m.within_capacity[j] = load <= m.capacity[j] * m.open[j]
+    return sum(m.demand[i] * sum(cost[i][j] * m.assign[i, j] for j in m.sites) for i in m.customers)
+
+
+def _route_through_hubs(m: Any, network: Network) -> Any:
+    """Flow from origin i enters at hub k, moves on to hub h (perhaps k itself), and leaves for j."""
+    assert network.flow is not None
+    collection, transfer, distribution = network.hub_costs()
+    collect = _table(m.customers, m.sites, collection)
+    move = _table(m.sites, m.sites, transfer)
+    deliver = _table(m.sites, m.customers, distribution)
+    flow = _table(m.customers, m.customers, network.flow)
+    trips = {i: [j for j in m.customers if flow[i, j] > 0] for i in m.customers}
+    origins = [i for i in m.customers if trips[i]]
+
+    m.to_hub = pyo.Var(origins, m.sites, m.sites, within=pyo.NonNegativeReals)
+    m.from_hub = pyo.Var(
+        [(i, h, j) for i in origins for h in m.sites for j in trips[i]], within=pyo.NonNegativeReals
+    )
+    m.serve = pyo.Constraint(m.customers, m.customers)
+    m.balance = pyo.Constraint(origins, m.sites)
+    m.first_hub_open = pyo.Constraint(origins, m.sites)
+    m.last_hub_open = pyo.Constraint(m.from_hub.index_set())
+    for i in origins:
+        sent = sum(flow[i, j] for j in trips[i])
+        for j in trips[i]:
+            m.serve[i, j] = sum(m.from_hub[i, h, j] for h in m.sites) == flow[i, j]
+        for h in m.sites:
+            arriving = sum(m.to_hub[i, k, h] for k in m.sites)
+            m.balance[i, h] = arriving == sum(m.from_hub[i, h, j] for j in trips[i])
+            m.first_hub_open[i, h] = sum(m.to_hub[i, h, k] for k in m.sites) <= sent * m.open[h]
+            for j in trips[i]:
+                m.last_hub_open[i, h, j] = m.from_hub[i, h, j] <= flow[i, j] * m.open[h]
+
+    legs = [
+        (collect[i, k] + move[k, h], m.to_hub[i, k, h])
+        for i in origins
+        for k in m.sites
+        for h in m.sites
+    ]
+    legs += [(deliver[h, j], m.from_hub[i, h, j]) for i in origins for h in m.sites for j in trips[i]]
+    for cost, leg in legs:
+        if cost == math.inf:
+            leg.fix(0)
+    return sum(cost * leg for cost, leg in legs if cost < math.inf)
+
+
+def _restrict_sites(m: Any, network: Network) -> None:
+    opened = list(m.open.values())
+    if network.p is not None:
+        m.p = pyo.Param(initialize=network.p, mutable=True)
+        m.open_p_sites = pyo.Constraint(expr=sum(opened) == m.p)
+    if network.hardening.shape != network.distance.shape[1:]:
+        m.one_variant = pyo.ConstraintList()
+    for place in range(network.distance.shape[1]):
+        variants = [opened[j] for j in network.variants(place)]
+        if place in network.must_close:
+            for variant in variants:
+                variant.fix(0)
+        elif len(variants) > 1:
+            m.one_variant.add(sum(variants) == 1 if place in network.must_open else sum(variants) <= 1)
+        elif place in network.must_open:
+            variants[0].fix(1)
+    if network.budget is not None:
+        spent = sum(price * x for price, x in zip(network.hardening.tolist(), opened, strict=True))
+        m.within_budget = pyo.Constraint(expr=spent <= network.budget)
+
+
+def _make_reliable(m: Any, network: Network) -> None:
+    m.failure = pyo.Param(m.sites, initialize=_by(m.sites, network.failure), mutable=True)
+    penalty = None
+    if network.penalty is not None:
+        m.penalty = pyo.Param(m.customers, initialize=_by(m.customers, network.penalty), mutable=True)
+        if network.flow is None:
+            penalty = {m.serve: {i: m.penalty[i] * m.demand[i] for i in m.customers}}
+        else:
+            pairs = [(i, j) for i in m.customers for j in m.customers if (i, j) in m.serve]
+            penalty = {m.serve[i, j]: m.penalty[i] for i, j in pairs}
+    m.reliable = ReliableLocation(
+        open=m.open,
+        failure=m.failure,
+        penalty=penalty,
+        demand=m.component("demand"),
+        **network.options,
+    )
+
+
+def _by(labels: Any, numbers: Any) -> dict[Any, float]:
+    return dict(zip(labels, numbers.tolist(), strict=True))
+
+
+def _table(rows: Any, columns: Any, numbers: Any) -> dict[Any, float]:
+    return _by([(row, column) for row in rows for column in columns], numbers.ravel())
+
+
+def _dimension(labels: list[Any]) -> int | None:
+    lengths = {len(label) if isinstance(label, tuple) else 1 for label in labels}
+    return lengths.pop() if len(lengths) == 1 else None

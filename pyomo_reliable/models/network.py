@@ -1,0 +1,261 @@
+"""The data of a textbook location problem, which can be solved without building a Pyomo model."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays.program import Array, Program
+from ..benders import loop
+from ..clock import Clock
+from ..disruption.distributions import Distribution
+from ..errors import InputWarning, ReliableLocationError, some, warn
+from ..evaluation import Evaluation, design_for, evaluate, site_list
+from ..outcome import Result, summarise
+from ..plugins.mip import master_solver
+from ..problem import Problem
+from ..reading import values
+from ..recourse.assignment import Assignment
+from ..recourse.base import Recourse
+from ..recourse.hub import Hub
+from ..recourse.transport import Transport
+from .inputs import amounts, check_size, labelled_matrix, positions
+
+
+@dataclass(frozen=True)
+class Fortification:
+    """Sites can be hardened for an extra `cost`, after which they fail with probability `failure`.
+
+    `cost` is one price for every site, or a mapping from just the sites that can be hardened.
+    A hardened site shows in the answers as, for example, "Austin (hardened)".
+    """
+
+    cost: Any
+    failure: Any = 0.0
+    budget: float | None = None
+
+
+class Network:
+    """Customers, sites and costs as arrays. The family follows from the arguments given.
+
+    Args:
+        cost: Customers by sites, per unit of demand; inf forbids a pair. A DataFrame's labels name
+            the customers and sites; otherwise they count from 0. For hubs, node to node.
+        demand, fixed_cost, capacity: A number, or one per customer or site, in any form that
+            `ReliableLocation` takes for `failure`.
+        p: Open exactly this many sites.
+        single_source: Under capacities, serve each customer from one site.
+        flow: Node to node. Giving it makes this a multiple-allocation hub problem.
+        factors: For hubs, the weights of collection, transfer and distribution.
+        failure: Each site's probability of being down.
+        penalty: The cost of a unit of unmet demand, by customer (for hubs, by origin).
+        must_open, must_close: Sites.
+        forbidden: Pairs of a customer and a site that may not serve it.
+        fortify: A `Fortification`.
+        customers, sites: Labels for the rows and columns of `cost`.
+        distribution, conservativeness, cvar: As for `ReliableLocation`.
+    """
+
+    def __init__(
+        self,
+        cost: Any,
+        demand: Any = 1.0,
+        fixed_cost: Any = 0.0,
+        *,
+        p: int | None = None,
+        capacity: Any = None,
+        single_source: bool = False,
+        flow: Any = None,
+        factors: tuple[float, float, float] = (1.0, 1.0, 1.0),
+        failure: Any = None,
+        penalty: Any = None,
+        must_open: Iterable[Hashable] = (),
+        must_close: Iterable[Hashable] = (),
+        forbidden: Iterable[tuple[Hashable, Hashable]] = (),
+        fortify: Fortification | None = None,
+        customers: Iterable[Hashable] | None = None,
+        sites: Iterable[Hashable] | None = None,
+        distribution: str | Distribution = "worst_case",
+        conservativeness: float = 1.0,
+        cvar: float | None = None,
+    ) -> None:
+        if flow is not None:
+            customers = sites = sites if customers is None else customers
+        self.distance, self.customers, places = labelled_matrix(cost, "cost", customers, sites)
+        check_size(len(self.customers), len(places), hubs=flow is not None)
+        self.demand = amounts(demand, self.customers, "demand")
+        self.penalty = None if penalty is None else amounts(penalty, self.customers, "penalty")
+        self.p, self.single_source = _count(p, len(places)), single_source
+        self.options: dict[str, Any] = {
+            "distribution": distribution, "conservativeness": conservativeness, "cvar": cvar
+        }  # fmt: skip
+        self.flow = None if flow is None else self._flow(flow, places, capacity)
+        self.factors = tuple(amounts(factors, ["collection", "transfer", "distribution"], "factors"))
+
+        self.allowed = np.isfinite(self.distance)
+        for pair in forbidden:
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise ReliableLocationError(f"forbidden holds {pair!r}. Give (customer, site) pairs.")
+            row = positions([pair[0]], self.customers, "forbidden")
+            self.allowed[row, positions([pair[1]], places, "forbidden")] = False
+        self.must_open = positions(must_open, places, "must_open")
+        self.must_close = positions(must_close, places, "must_close")
+        if both := set(self.must_open) & set(self.must_close):
+            raise ReliableLocationError(
+                f"{some(repr(places[j]) for j in both)} must be both open and closed. Choose one."
+            )
+
+        self.can_fail = failure is not None
+        if not self.can_fail and (penalty is not None or fortify is not None):
+            raise ReliableLocationError(
+                "penalty and fortify need failure. Give each site's probability, or failure=0."
+            )
+        self.sites = list(places)
+        self.place = np.arange(len(places))
+        """The column of `distance` where each site stands; a hardened site shares its original's."""
+        self.failure = values.probabilities(failure if self.can_fail else 0.0, places)
+        self.hardening = np.zeros(len(places))
+        self.budget = fortify.budget if fortify else None
+        if fortify is not None:
+            self._add_hardened_sites(fortify)
+        self.fixed_cost = amounts(fixed_cost, places, "fixed_cost", signed=True)[self.place]
+        self.fixed_cost += self.hardening
+        self.capacity = None if capacity is None else amounts(capacity, places, "capacity")[self.place]
+
+    def _flow(self, flow: Any, places: list[Hashable], capacity: Any) -> Array:
+        if places != self.customers or (self.distance < 0).any() or capacity is not None:
+            raise ReliableLocationError(
+                "A hub problem needs distances that are not negative, with the same nodes as rows "
+                "and as columns, and takes no capacity. Add capacity rows to the built model."
+            )
+        table = labelled_matrix(flow, "flow", places, places)[0]
+        if not np.all((table >= 0) & (table < np.inf)) or not table.any():
+            raise ReliableLocationError("flow must be finite, not negative, and somewhere positive.")
+        return table
+
+    def _add_hardened_sites(self, fortify: Fortification) -> None:
+        some_only = isinstance(fortify.cost, Mapping) or hasattr(fortify.cost, "iloc")
+        chosen = list(fortify.cost.keys()) if some_only else list(self.sites)
+        self.place = np.append(self.place, positions(chosen, self.sites, "fortify")).astype(int)
+        self.hardening = np.append(self.hardening, amounts(fortify.cost, chosen, "fortify's cost"))
+        self.failure = np.append(self.failure, values.probabilities(fortify.failure, chosen))
+        self.sites += [f"{site} (hardened)" for site in chosen]
+        if self.budget is not None:
+            amounts(self.budget, ["all sites"], "fortify's budget")
+
+    def variants(self, place: int) -> list[int]:
+        return np.flatnonzero(self.place == place).tolist()
+
+    def cost(self) -> Array:
+        """Customers by sites, per unit; inf where the pair is forbidden."""
+        return np.where(self.allowed, self.distance, np.inf)[:, self.place]
+
+    def hub_costs(self) -> tuple[Array, Array, Array]:
+        """Per unit: from node to hub, from hub to hub, and from hub to node."""
+        places, allowed = self.place, self.allowed[:, self.place]
+        legs = (
+            np.where(allowed, self.distance[:, places], np.inf),
+            self.distance[np.ix_(places, places)],
+            np.where(allowed.T, self.distance[places], np.inf),
+        )
+        collect, transfer, deliver = (
+            np.multiply(factor, leg, out=np.full_like(leg, np.inf), where=np.isfinite(leg))
+            for factor, leg in zip(self.factors, legs, strict=True)
+        )
+        transfer[np.diag_indices_from(transfer)] = np.nan_to_num(transfer.diagonal(), posinf=0.0)
+        return collect, transfer, deliver
+
+    def solve(
+        self, mip_solver: Any = "highs", rel_gap: float = 1e-4, time_limit: float | None = None
+    ) -> Result:
+        """As `SolverFactory("reliable")` does, straight from the arrays."""
+        for name, number in (("rel_gap", rel_gap), ("time_limit", time_limit or 0.0)):
+            amounts(number, ["solve"], name)
+        clock, problem = Clock(time_limit), self._problem()
+        return summarise(problem, loop.solve(problem, rel_gap, clock, master_solver(mip_solver)))
+
+    def evaluate(
+        self, design: Iterable[Hashable], distribution: str | Distribution | None = None
+    ) -> Evaluation:
+        """As `ReliableLocation.evaluate` does."""
+        problem = self._problem()
+        problem = problem if distribution is None else replace(problem, distribution=distribution)
+        return evaluate(problem, design_for(problem, site_list(problem, design)))
+
+    def _problem(self) -> Problem:
+        problem = Problem(self._first_stage(), self._recourse(), self.sites, self.failure, **self.options)
+        if self.penalty is None:
+            _check_always_served(problem)
+        elif self.flow is None:
+            cheapest = self.cost().min(axis=1)
+            low = np.flatnonzero((self.penalty < cheapest) & np.isfinite(cheapest) & (self.demand > 0))
+            if len(low):
+                warn(
+                    f"The penalty of {some(repr(self.customers[i]) for i in low)} is below the cost "
+                    "of every way of serving it, so it is never served. Check the units.",
+                    InputWarning,
+                )
+        return problem
+
+    def _first_stage(self) -> Program:
+        count, places = len(self.sites), self.distance.shape[1]
+        at_place = sparse.csr_matrix((np.ones(count), (self.place, np.arange(count))))
+        required = np.isin(np.arange(places), self.must_open) * 1.0
+        twinned = np.bincount(self.place) > 1
+        first = Program(
+            self.fixed_cost,
+            (required * ~twinned)[self.place],
+            1.0 - np.isin(self.place, self.must_close),
+            np.ones(count, dtype=bool),
+            at_place[twinned],
+            required[twinned],
+            np.ones(twinned.sum()),
+        )
+        if self.p is not None:
+            first = first.with_rows(np.ones((1, count)), self.p, self.p)
+        if self.budget is not None:
+            first = first.with_rows(self.hardening[None], -np.inf, self.budget)
+        return first
+
+    def _recourse(self) -> Recourse:
+        site_of = np.arange(len(self.sites))
+        penalty = np.full(len(self.customers), np.inf) if self.penalty is None else self.penalty
+        if self.flow is not None:
+            collect, transfer, deliver = self.hub_costs()
+            i, j = np.nonzero(self.flow)
+            origins, origin = np.unique(i, return_inverse=True)
+            trips = [(self.customers[a], self.customers[b]) for a, b in zip(i, j, strict=True)]
+            inbound = collect[origins, :, None] + transfer
+            return Hub(inbound, deliver.T[j], origin, self.flow[i, j], penalty[i], site_of, trips)
+        cost = self.cost()
+        np.multiply(cost, self.demand[:, None], out=cost, where=np.isfinite(cost))
+        fallback = penalty if self.penalty is None else penalty * self.demand
+        if self.capacity is None:
+            return Assignment(cost, fallback, site_of, self.customers)
+        load = np.broadcast_to(self.demand[:, None], cost.shape)
+        return Transport(
+            cost, fallback, load, self.capacity, self.single_source, site_of, self.customers
+        )
+
+
+def _count(p: Any, sites: int) -> int | None:
+    if p is not None and not (isinstance(p, Integral) and int(p) >= 1):
+        raise ReliableLocationError(f"p is {p!r}. Give a whole number of sites, from 1 to {sites}.")
+    return None if p is None else int(p)
+
+
+def _check_always_served(problem: Problem) -> None:
+    recourse, x = problem.recourse, problem.first.upper
+    if problem.conservativeness == 0 or recourse.planes(x) is None:
+        return
+    for up in np.vstack([law.hardest for _, law in problem.laws]):
+        if recourse.planes(x * up) is None:
+            raise ReliableLocationError(
+                f"Demand cannot be met when {some(map(repr, problem.named(~up)))} are down, and "
+                "there is no penalty. Give the cost of a unit of unmet demand as the penalty."
+            )

@@ -1,0 +1,221 @@
+"""`reliable.benders`: the model becomes a master problem, and the author drives the loop."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_class_CONFIG
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+
+from ..arrays.program import Array
+from ..benders.master import TOLERANCE, divisors, violated
+from ..benders.risk import Risk
+from ..benders.root import cut_root
+from ..benders.search import Search
+from ..block import untransformed_block
+from ..clock import Clock
+from ..errors import BoundWarning, ReliableLocationError, warn
+from ..problem import Problem
+from ..reading.model import Reading, Rewrite
+from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
+from .listing import nested_problem
+from .rewriting import Rewriter, all_or_nothing, switch_off
+from .scenario import first_stage_cost
+
+NAME = "reliable.benders"
+_CLOSE = 1e-7  # relative; solvers that go through files print about eight digits
+
+
+@pyo.TransformationFactory.register(NAME, doc="A Benders master problem, to extend by add_cuts().")
+@document_class_CONFIG(methods=[])
+class BendersForm(Rewriter):
+    """Adds `theta`, `cuts` and `objective` to the `ReliableLocation`."""
+
+    CONFIG = ConfigDict(NAME)
+    CONFIG.declare(
+        "root_cuts",
+        ConfigValue(
+            True,
+            Bool,
+            "The first add_cuts() also adds the cuts that close the LP relaxation, which saves "
+            "most master solves. Turn it off to watch the textbook algorithm.",
+        ),
+    )
+
+    def rewrite(self, model: Any, config: Any) -> None:
+        block = untransformed_block(model)
+        reading = block._read(model)
+        reading.check()
+        problem, stages = nested_problem(reading, NAME), reading.stages
+        risk = Risk(problem)
+        _check_decomposes(risk)
+        root = Search(problem, risk, 0.0, Clock())
+        if cut_root(root, guess=False).value == -math.inf:
+            raise ReliableLocationError(
+                "The Benders master would be unbounded. Bound the first-stage variables, or use "
+                "SolverFactory('reliable') or reliable.extensive_form."
+            )
+        master = _Master(
+            NAME, stages.rows, stages.objective, problem, risk, _fingerprint(reading),
+            root.master.unit, root.master.cuts if config.root_cuts else None,
+        )  # fmt: skip
+        with all_or_nothing(block):
+            master.build(block, reading)
+        switch_off(block, master)
+
+
+def _check_decomposes(risk: Risk) -> None:
+    if risk.sampled:
+        raise ReliableLocationError(
+            f"{NAME} cannot list all scenarios of independent failures for this model. Use "
+            "distribution=Sample('independent', size=200), or SolverFactory('reliable')."
+        )
+    if not risk.decomposes:
+        cause = "has no lower bound to start from"
+        if np.isfinite(risk.floor).all():
+            cause = "has integer variables and depends on first-stage variables that are not binary"
+        raise ReliableLocationError(
+            f"{NAME} cannot solve this model exactly, because the operating problem {cause}. "
+            "Use SolverFactory('reliable') or reliable.extensive_form."
+        )
+
+
+def _fingerprint(reading: Reading) -> bytes:
+    """Of everything that the cuts depend on."""
+    stage, problem = reading.stages.second, reading.problem
+    program, digest = stage.program, hashlib.sha256()
+    arrays = [program.cost, program.lower, program.upper, program.row_lower, program.row_upper]
+    arrays += [program.matrix.data, stage.link.data, problem.failure]
+    for array in [*arrays, np.array([problem.conservativeness, problem.cvar or 0.0])]:
+        digest.update(array.tobytes())
+    return digest.digest()
+
+
+@dataclass
+class _Master(Rewrite):
+    """The state of the loop. Thetas count costs to minimise, in `unit`s."""
+
+    problem: Problem
+    risk: Risk
+    fingerprint: bytes
+    unit: float
+    waiting: Cuts | None
+    """Root cuts, which the first `add_cuts` adds."""
+    added: list[Cuts] = field(default_factory=list)
+    converged_at: bytes | None = None
+    unsolved_mark: float | None = None
+    excluded: set[bytes] = field(default_factory=set)
+
+    def build(self, block: Any, reading: Reading) -> None:
+        stages, floor = reading.stages, (self.risk.floor / self.unit).tolist()
+        block.theta = pyo.Var(range(len(floor)), bounds=lambda _, part: (floor[part], None))
+        block.cuts = pyo.ConstraintList()
+        block.first_stage_cost = pyo.Expression(expr=first_stage_cost(stages))
+        block.objective = pyo.Objective(
+            expr=block.first_stage_cost + stages.sense * self.unit * sum(block.theta.values()),
+            sense=stages.objective.sense,
+        )
+        # Solvers want a row, and return values only for the variables that they have seen.
+        variables = stages.first_variables
+        block.all_first_stage = pyo.Var(doc="Makes solvers report every first-stage variable.")
+        block.mention = pyo.Constraint(expr=block.all_first_stage == sum(variables))
+
+    def before_answering(self, block: Any) -> None:
+        variables = block._declaration.first_variables()[1]
+        x = self.problem.first.snap(np.array([variable.value or 0.0 for variable in variables]))
+        if self.converged_at is None or not np.allclose(x, np.frombuffer(self.converged_at)):
+            warn(
+                "The Benders master has not converged: its objective is only a bound, and its "
+                "design may not be optimal. Solve again until add_cuts() returns 0.",
+                BoundWarning,
+            )
+
+    def add_cuts(self, block: Any) -> int:
+        reading = block._read()
+        if _fingerprint(reading) != self.fingerprint:
+            raise ReliableLocationError(
+                "The operating data changed after reliable.benders, so the cuts no longer hold. "
+                "Transform the original model again, or use SolverFactory('reliable')."
+            )
+        values = [variable.value for variable in block.theta.values()]
+        if None in values or values[0] == self.unsolved_mark:
+            raise ReliableLocationError(
+                "The master has no new solution. Solve it before each add_cuts(), and check "
+                "that the solver found it feasible."
+            )
+        x = np.clip(reading.design(), reading.stages.low, reading.stages.high)
+        self.converged_at = None
+        cuts = self._separate(block, reading, x, np.array(values) * self.unit)
+        if cuts is None:
+            return 0
+        if self.waiting is not None:
+            cuts, self.waiting = Cuts.joined([cuts, self.waiting]), None
+        self._write(block, reading, cuts)
+        # A solver overwrites this, which tells a new solution from the old one.
+        self.unsolved_mark = math.nextafter(values[0], math.inf)
+        block.theta[0].set_value(self.unsolved_mark, skip_validation=True)
+        return len(cuts)
+
+    def _separate(self, block: Any, reading: Reading, x: Array, reported: Array) -> Cuts | None:
+        risk, theta = self.risk, self._implied(x)
+        cuts = violated(risk.cuts(x), x, theta, self.unit)
+        if cuts.proves_infeasible and x.tobytes() in self.excluded and risk.links_are_binary:
+            return risk.no_good(x, math.inf)
+        if cuts.proves_infeasible:
+            self.excluded.add(x.tobytes())
+        if len(cuts):
+            return cuts
+        if np.any(self.problem.first.integer & (x != np.round(x))):
+            return None  # a relaxation has converged, which is no answer yet
+        valuation = risk.value(x)
+        cost, noise = valuation.lower, 2 * TOLERANCE * self.unit * (len(theta) + 1)
+        if cost > theta.sum() + noise:
+            return risk.cuts_reaching(x, valuation)
+        shortfall = cost - reported.sum() - noise
+        size = abs(cost) + abs(reading.problem.first_cost(x))
+        if shortfall > 10 * _CLOSE * size and risk.links_are_binary and x.tobytes() not in self.excluded:
+            # The solver's tolerances let it slip under cuts with large coefficients.
+            self.excluded.add(x.tobytes())
+            return risk.no_good(x, cost)
+        if shortfall > 1e-4 * size:
+            warn(
+                f"The master's solver stays {shortfall / size:.2%} under cuts that it already has, "
+                "so the design is optimal only to that gap. Tighten its tolerances.",
+                BoundWarning,
+            )
+        theta[0] += cost - theta.sum()
+        for variable, value in zip(block.theta.values(), theta / self.unit, strict=True):
+            variable.set_value(float(value), skip_validation=True)
+        reading.load(x)
+        self.converged_at = x.tobytes()
+        return None
+
+    def _implied(self, x: Array) -> Array:
+        """The least thetas that the cuts so far allow: exact, unlike those a solver prints."""
+        theta, total = self.risk.floor.copy(), -math.inf
+        for cuts in self.added:
+            height, own = cuts.at(x), cuts.part >= 0
+            np.maximum.at(theta, cuts.part[own], height[own])
+            total = max(total, height[cuts.part == TOTAL].max(initial=-math.inf))
+        theta[0] += max(total - theta.sum(), 0.0)
+        return theta
+
+    def _write(self, block: Any, reading: Reading, cuts: Cuts) -> None:
+        variables, thetas, slope = reading.stages.first_variables, list(block.theta.values()), cuts.slope
+        for row, (part, divisor) in enumerate(zip(cuts.part, divisors(cuts, self.unit), strict=True)):
+            entries = slice(slope.indptr[row], slope.indptr[row + 1])
+            terms = [] if part == FEASIBILITY else thetas[:] if part == TOTAL else [thetas[part]]
+            factors = (slope.data[entries] / divisor).tolist()
+            for factor, column in zip(factors, slope.indices[entries].tolist(), strict=True):
+                if abs(factor) > 1e-11:
+                    terms.append(MonomialTermExpression((factor, variables[column])))
+            if terms:
+                block.cuts.add(LinearExpression(terms) >= float(cuts.constant[row] / divisor))
+            else:  # no design can operate
+                block.cuts.add(thetas[0] <= thetas[0].lb - 1)
+        self.added.append(cuts)

@@ -1,0 +1,65 @@
+"""The scenarios that an extensive form or an exported model is built over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..disruption import laws
+from ..disruption.laws import Finite, Independent, Nested
+from ..errors import BoundWarning, ReliableLocationError, warn
+from ..problem import Problem
+from ..reading.model import Reading
+
+
+@dataclass(frozen=True)
+class Listing:
+    """With `cvar`, `law` is the disrupted law. Without, it has every weight folded in."""
+
+    law: Finite
+    cvar: float | None
+
+
+def nested_problem(reading: Reading, route: str) -> Problem:
+    """The problem with nested scenarios in place of the worst case, and a warning if that is less."""
+    problem = reading.problem
+    if problem.distribution != "worst_case":
+        return problem
+    if not problem.nested_is_exact:
+        warn(
+            f"{route} uses the nested scenarios, which are not proven to be the worst case for "
+            f"this model, so its optimum is only a lower bound on the worst-case cost. "
+            f"{reading.recognised.structure} SolverFactory('reliable') finds the true worst case; "
+            "distribution='nested' asks for this form and silences the warning.",
+            BoundWarning,
+        )
+    return replace(problem, distribution="nested")
+
+
+def list_scenarios(reading: Reading, route: str) -> Listing:
+    problem = reading.problem
+    weight, level, disrupted = problem.conservativeness, problem.cvar, problem.laws
+    if weight > 0 and any(isinstance(law, Independent) for _, law in disrupted):
+        raise ReliableLocationError(
+            f"{route} cannot list the exponentially many scenarios of independent failures. Use a "
+            "sample, distribution=Sample('independent', size=200), or SolverFactory('reliable')."
+        )
+    problem = nested_problem(reading, route)
+    normal, law = Finite.nothing_down(len(problem.sites)), disrupted[0][1]
+    if weight == 0:
+        return Listing(normal, None)
+    if isinstance(law, Nested) and (not level or problem.recourse.monotone):
+        return Listing(Nested(weight * laws.tail_marginals(law.failure, level)[1]).listed(), None)
+    if not level:
+        return Listing(_in_order(laws.blend((1 - weight, normal), (weight, law))), None)
+    listed = _in_order(disrupted)
+    if weight < 1 and not listed.up[0].all():
+        listed = Finite(np.append(0.0, listed.probability), np.vstack([normal.up, listed.up]))
+    return Listing(listed, level)
+
+
+def _in_order(blend: laws.Blend) -> Finite:
+    law = laws.listed(blend).merged()
+    order = np.argsort(-law.up.sum(axis=1), kind="stable")
+    return Finite(law.probability[order], law.up[order])

@@ -1,0 +1,70 @@
+"""A whole reliable location problem as arrays: free of Pyomo, and cheap to send to a worker."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from .arrays.program import Array, Program
+from .disruption.distributions import Distribution, check_distribution, resolve
+from .disruption.laws import Blend
+from .errors import ReliableLocationError
+from .recourse.base import Recourse
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise the first stage plus the risk of the recourse. `sense` is -1 for a negated profit."""
+
+    first: Program
+    recourse: Recourse
+    sites: Sequence[Hashable]
+    failure: Array
+    distribution: str | Distribution = "worst_case"
+    conservativeness: float = 1.0
+    cvar: float | None = None
+    sense: int = 1
+
+    def __post_init__(self) -> None:
+        check_distribution(self.distribution)
+        check_conservativeness(self.conservativeness)
+        check_cvar(self.cvar)
+
+    @property
+    def laws(self) -> Blend:
+        return resolve(self.distribution, self.sites, self.failure)
+
+    @property
+    def nested_is_exact(self) -> bool:
+        """Whether nested scenarios are proven to be the worst for this objective."""
+        recourse = self.recourse
+        proven = recourse.supermodular and (recourse.monotone or not self.cvar)
+        return proven or self.conservativeness == 0
+
+    def first_cost(self, x: Array) -> float:
+        return self.first.offset + float(self.first.cost @ x)
+
+    def named(self, mask: Array) -> list[Hashable]:
+        return [self.sites[j] for j in np.flatnonzero(mask)]
+
+    def open_sites(self, x: Array) -> list[Hashable]:
+        return self.named(self.recourse.open_sites(x))
+
+
+def check_conservativeness(weight: object) -> None:
+    if not (isinstance(weight, Real) and 0 <= float(weight) <= 1):
+        raise ReliableLocationError(
+            f"conservativeness is {weight!r}. Give a weight from 0 (ignore failures) to 1; "
+            "if it is a percentage, divide it by 100."
+        )
+
+
+def check_cvar(level: object) -> None:
+    if level is not None and not (isinstance(level, Real) and 0 <= float(level) < 1):
+        raise ReliableLocationError(
+            f"cvar is {level!r}. Give a level from 0 up to but not including 1, such as 0.95; "
+            "if it is a percentage, divide it by 100."
+        )

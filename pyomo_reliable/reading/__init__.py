@@ -1,0 +1,1 @@
+"""From an author's Pyomo model to arrays. `model.read` is the way in."""

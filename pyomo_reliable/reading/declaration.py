@@ -1,0 +1,218 @@
+"""The arguments of a `ReliableLocation`, as given, and what they come to in today's model."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..arrays.program import Array
+from ..disruption.distributions import Distribution, check_distribution
+from ..errors import ReliableLocationError
+from ..problem import check_conservativeness, check_cvar
+from . import values
+from .functions import rebound
+from .values import is_component, is_function
+
+
+@dataclass(frozen=True)
+class Penalty:
+    row: Any
+    given: Any
+    """A number, or an expression of mutable Params."""
+    cost: float
+
+
+@dataclass
+class Declaration:
+    open: Any
+    failure: Any
+    penalty: Any = None
+    first_stage: Any = None
+    distribution: str | Distribution = "worst_case"
+    conservativeness: Any = 1.0
+    cvar: Any = None
+    demand: Any = None
+    owner: Any = field(default=None, repr=False)
+    """The block that holds the `ReliableLocation`, once it is constructed."""
+
+    def check_options(self) -> None:
+        check_distribution(self.distribution)
+        for check, option in ((check_conservativeness, self.conservativeness), (check_cvar, self.cvar)):
+            if not hasattr(option, "is_expression_type"):
+                check(option)
+
+    def check_data(self) -> None:
+        """Catch what is wrong already. Functions and Params may still be waiting for their data."""
+        rules = (self.open, self.first_stage, self.penalty)
+        if any(map(is_function, rules)) or not all(map(_is_constructed, rules)):
+            return
+        sites = self.first_variables()[0]
+        if _is_literal(self.failure):
+            self.probabilities(sites)
+        for constraint, given in self.penalised():
+            if _is_literal(given) and (not constraint.is_indexed() or len(constraint)):
+                self._penalties_of(constraint, given)
+
+    def _ruled(self, argument: Any) -> Any:
+        return argument(self.owner) if is_function(argument) else argument
+
+    def first_variables(self) -> tuple[list[Hashable], list[Any], Array]:
+        """The sites, the first-stage variables, and the site of each (-1 if it never fails)."""
+        given = self._ruled(self.open)
+        indexed = getattr(given, "ctype", None) is pyo.Var and given.is_indexed()
+        if not indexed and not isinstance(given, Mapping):
+            shown = f"'{given.name}'" if is_component(given) else f"a {type(given).__name__}"
+            raise ReliableLocationError(
+                f"open is {shown}. Give a Var indexed by site, or a mapping from each site to "
+                "its variable or a list of its variables."
+            )
+        sites = list(given.keys())
+        if not sites:
+            raise ReliableLocationError("open has no sites. Declare it after its index set is filled.")
+        owners: dict[int, tuple[Any, int]] = {}
+        groups = [(j, f"open[{site!r}]", given[site]) for j, site in enumerate(sites)]
+        for j, what, group in [*groups, (-1, "first_stage", self._ruled(self.first_stage))]:
+            found = [] if group is None else list(_variables(group, what))
+            if j >= 0 and not found:
+                raise ReliableLocationError(f"{what} has no variable. Give it one, or drop the site.")
+            for variable in found:
+                self._check_ours(variable, what)
+                earlier = owners.setdefault(id(variable), (variable, j))[1]
+                if earlier != j:
+                    raise ReliableLocationError(
+                        f"'{variable.name}' is in both open[{sites[earlier]!r}] and {what}. "
+                        "A variable fails with one site or with none: list it once."
+                    )
+        return sites, [v for v, _ in owners.values()], np.array([j for _, j in owners.values()])
+
+    def _check_ours(self, component: Any, what: str) -> None:
+        if self.owner is not None and component.model() is not self.owner.model():
+            raise ReliableLocationError(
+                f"{what} names '{component.name}', which is not part of this model. "
+                "Use the components of the model that holds the block."
+            )
+
+    def probabilities(self, sites: list[Hashable]) -> Array:
+        return values.probabilities(self.failure, sites, self.owner)
+
+    def penalised(self) -> list[tuple[Any, Any]]:
+        given = self._ruled(self.penalty)
+        if given is None:
+            return []
+        if not isinstance(given, Mapping):
+            raise ReliableLocationError(
+                f"penalty is a {type(given).__name__}. Map each Constraint that may go unmet to "
+                "its cost, as in penalty={m.serve: 1000}."
+            )
+        for constraint in given:
+            if getattr(constraint, "ctype", None) is not pyo.Constraint:
+                raise ReliableLocationError(
+                    f"penalty has the key '{constraint}', which is not a Constraint. "
+                    "Use the component itself, as in penalty={m.serve: 1000}."
+                )
+            self._check_ours(constraint, "penalty")
+        return list(given.items())
+
+    def _entries(self, constraint: Any, given: Any) -> tuple[list[Any], list[Any], list[Any]]:
+        what = f"penalty on '{constraint.name}'"
+        if not constraint.is_indexed():
+            keys = [constraint.index()]
+            return [constraint], keys, values.tabulate(given, keys, what, self.owner, lambda _: True)
+        keys, index = list(constraint.keys()), constraint.index_set()
+        if isinstance(given, list | tuple | np.ndarray) and index.isfinite():
+            flat = given.ravel() if isinstance(given, np.ndarray) else given
+            if len(flat) == len(index):  # it also has entries for the rows that a rule skipped
+                given = dict(zip(index, flat, strict=True))
+        entries = values.tabulate(given, keys, what, self.owner, index.__contains__)
+        return list(constraint.values()), keys, entries
+
+    def _penalties_of(self, constraint: Any, given: Any) -> list[Penalty]:
+        rows, keys, entries = self._entries(constraint, given)
+        costs = values.penalties(entries, keys, f"penalty on '{constraint.name}'").tolist()
+        return [
+            Penalty(row, entry if hasattr(entry, "is_fixed") else cost, cost)
+            for row, entry, cost in zip(rows, entries, costs, strict=True)
+        ]
+
+    def penalties(self) -> dict[int, Penalty]:
+        """By the id of the row. A single row's own entry overrides its component's."""
+        pairs = sorted(self.penalised(), key=lambda pair: not pair[0].is_indexed())
+        found = {id(p.row): p for pair in pairs for p in self._penalties_of(*pair)}
+        return {key: penalty for key, penalty in found.items() if penalty.cost < np.inf}
+
+    def _without_functions(self) -> dict[str, Any]:
+        """The fields, with functions replaced by tables of what they give, where they can be."""
+        state = dict(vars(self))
+        if self.owner is None:
+            return state
+        with contextlib.suppress(ReliableLocationError):
+            state.update(open=self._ruled(self.open), first_stage=self._ruled(self.first_stage))
+            if is_function(self.failure):
+                sites = self.first_variables()[0]
+                entries = values.tabulate(self.failure, sites, "failure", self.owner)
+                state["failure"] = dict(zip(sites, entries, strict=True))
+        with contextlib.suppress(ReliableLocationError):
+            state["penalty"] = {
+                constraint: dict(zip(*self._entries(constraint, given)[1:], strict=True))
+                if is_function(given)
+                else given
+                for constraint, given in self.penalised()
+            }
+        return state
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._without_functions()
+
+    def __deepcopy__(self, memo: dict[Any, Any]) -> Declaration:
+        def copied(thing: Any) -> Any:
+            return rebound(thing, memo) if is_function(thing) else copy.deepcopy(thing, memo)
+
+        memo[id(self)] = other = Declaration(None, None)
+        state = self._without_functions()
+        memo.setdefault(id(memo), []).append(state)  # keeps temporary ids unique, as `copy` does
+        penalty = state.pop("penalty")
+        vars(other).update({name: copied(thing) for name, thing in state.items()})
+        if isinstance(penalty, Mapping):
+            other.penalty = {copied(key): copied(given) for key, given in penalty.items()}
+        else:
+            other.penalty = copied(penalty)
+        return other
+
+
+def _is_constructed(thing: Any) -> bool:
+    if isinstance(thing, Mapping):
+        return all(map(_is_constructed, [*thing, *thing.values()]))
+    if isinstance(thing, list):
+        return all(map(_is_constructed, thing))
+    return not is_component(thing) or thing.parent_component().is_constructed()
+
+
+def _is_literal(given: Any) -> bool:
+    if isinstance(given, Mapping):
+        return not any(map(callable, given.values()))
+    return not callable(given) and not is_component(given)
+
+
+def _variables(thing: Any, what: str) -> Iterator[Any]:
+    if is_component(thing) and thing.ctype is pyo.Var:
+        yield from thing.values() if thing.is_indexed() else [thing]
+    elif isinstance(thing, Iterable) and not isinstance(thing, str) and not is_component(thing):
+        for member in thing.values() if isinstance(thing, Mapping) else thing:
+            yield from _variables(member, what)
+    else:
+        raise ReliableLocationError(f"{what} holds '{thing}', which is not a Var. Give variables.")
+
+
+def settled(argument: Any) -> Any:
+    """Generators and slices can be read only once, or not be copied: keep them as lists."""
+    if isinstance(argument, Mapping) or hasattr(argument, "iloc"):
+        return {key: settled(member) for key, member in argument.items()}
+    if is_component(argument) or isinstance(argument, str) or not isinstance(argument, Iterable):
+        return argument
+    return [settled(member) for member in argument]

@@ -1,0 +1,255 @@
+"""The coefficients of linear Pyomo expressions.
+
+Pyomo's own compilers take several times longer than a whole solve on a mid-sized model, so the
+common expression nodes are read here, and only the rest go to `generate_standard_repn`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.var import ScalarVar, VarData
+from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numvalue import is_potentially_variable, value
+from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpression
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from ..arrays.program import Array
+from ..clock import Clock
+from ..errors import ReliableLocationError
+
+_VARIABLES = {VarData, ScalarVar}
+_NUMBERS = {float, int, np.float64, np.int64}
+_SUMS = {nodes.LinearExpression, nodes.SumExpression}
+_MONOMIAL = nodes.MonomialTermExpression
+_BATCH = 20_000
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """`lower <= matrix @ variables <= upper`, with explicit zeros kept.
+
+    The objective comes as one more row, whose bounds hold its negated constant.
+    """
+
+    variables: list[Any]
+    matrix: sparse.csr_matrix
+    lower: Array
+    upper: Array
+
+
+class _Nonlinear(Exception):
+    pass
+
+
+@contextmanager
+def unfixed(variables: Sequence[Any]) -> Iterator[None]:
+    """A site that is fixed open can still fail, so it must not be read as a constant."""
+    fixed = [variable for variable in variables if variable.fixed]
+    for variable in fixed:
+        variable.fixed = False
+    try:
+        yield
+    finally:
+        for variable in fixed:
+            variable.fixed = True
+
+
+def coefficients(
+    rows: Sequence[Any], objective: Any, leading: Sequence[Any], clock: Clock
+) -> Coefficients:
+    """Read the rows and the objective. Columns start with `leading`, then follow first use."""
+    terms = _Terms(clock)
+    with unfixed(leading):
+        for start in range(0, len(rows), _BATCH):
+            clock.check()
+            terms.read_rows(rows[start : start + _BATCH])
+        with _blaming(lambda: objective):
+            constant = terms.add(objective.expr, 1.0)
+    terms.ends.append(len(terms.variables))
+    terms.bounds += (-constant, -constant)
+
+    clock.check()
+    mentioned = [*leading, *terms.variables]
+    identities = np.fromiter(map(id, mentioned), dtype=np.intp, count=len(mentioned))
+    _, first_use, column = np.unique(identities, return_index=True, return_inverse=True)
+    order = np.argsort(first_use)
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order))
+    clock.check()
+    matrix = sparse.csr_matrix(
+        (np.array(terms.factors, dtype=float), position[column[len(leading) :]], terms.ends),
+        shape=(len(rows) + 1, len(order)),
+    )
+    matrix.sum_duplicates()
+    lower, upper = np.array(terms.bounds, dtype=float).reshape(-1, 2).T
+    wrong = np.isnan(lower) | np.isnan(upper) | (lower == np.inf) | (upper == -np.inf)
+    wrong[np.searchsorted(matrix.indptr, np.flatnonzero(~np.isfinite(matrix.data)), "right") - 1] = 1
+    if wrong.any():
+        raise ReliableLocationError(
+            f"'{[*rows, objective][wrong.argmax()].name}' has a coefficient or a constant that is "
+            "NaN or infinite. Correct the data; to forbid a pair, fix its variable at 0."
+        )
+    return Coefficients([mentioned[n] for n in first_use[order].tolist()], matrix, lower, upper)
+
+
+@contextmanager
+def _blaming(culprit: Any) -> Iterator[None]:
+    try:
+        yield
+    except _Nonlinear:
+        raise ReliableLocationError(
+            f"'{culprit().name}' is nonlinear. ReliableLocation needs a linear model: "
+            "linearise it, or deactivate it."
+        ) from None
+    except (ValueError, ArithmeticError) as error:
+        raise ReliableLocationError(
+            f"'{culprit().name}' cannot be evaluated. Give every Param in it a value. ({error})"
+        ) from error
+
+
+class _Terms:
+    def __init__(self, clock: Clock) -> None:
+        self.variables: list[Any] = []
+        self.factors: list[float] = []
+        self.ends = [0]
+        self.bounds: list[float] = []
+        self._clock = clock
+
+    def read_rows(self, rows: Sequence[Any]) -> None:
+        variables, factors, ends, bounds = self.variables, self.factors, self.ends, self.bounds
+        add, row, unbounded = self.add, None, -math.inf
+        with _blaming(lambda: row):
+            for row in rows:
+                relation = row.expr
+                kind = relation.__class__
+                if kind is InequalityExpression or kind is EqualityExpression:
+                    left, right = relation.args
+                    if left.__class__ is VarData and right.__class__ is VarData:
+                        variables += (left, right)
+                        factors += (1.0, -1.0)
+                        limit = 0.0
+                    elif left.__class__ in _NUMBERS:
+                        limit = add(right, 1.0) - left
+                        bounds += (-limit, math.inf if kind is InequalityExpression else -limit)
+                        ends.append(len(variables))
+                        continue
+                    else:
+                        limit = -add(left, 1.0) - add(right, -1.0)
+                    bounds += (unbounded if kind is InequalityExpression else limit, limit)
+                else:
+                    constant, low, high = add(row.body, 1.0), row.lb, row.ub
+                    bounds.append(unbounded if low is None else low - constant)
+                    bounds.append(math.inf if high is None else high - constant)
+                ends.append(len(variables))
+
+    def add(self, node: Any, scale: float) -> float:
+        """Record the terms of `scale * node`, and return its constant."""
+        kind = node.__class__
+        if kind in _NUMBERS:
+            return scale * node
+        if kind in _VARIABLES:
+            self.variables.append(node)
+            self.factors.append(scale)
+            return 0.0
+        if kind is _MONOMIAL:
+            factor, variable = node.args
+            self.variables.append(variable)
+            self.factors.append(scale * (factor if factor.__class__ in _NUMBERS else value(factor)))
+            return 0.0
+        if kind in _SUMS:
+            return self._add_sum(node.args, scale)
+        if not is_potentially_variable(node):
+            return scale * value(node)
+        if kind is nodes.NegationExpression:
+            return self.add(node.arg(0), -scale)
+        if kind is nodes.ProductExpression:
+            for factor, rest in (node.args, node.args[::-1]):
+                if not is_potentially_variable(factor):
+                    return self.add(rest, scale * value(factor))
+        elif node.is_named_expression_type():
+            return self.add(node.expr, scale)
+        standard = generate_standard_repn(node, quadratic=False)
+        if not standard.is_linear():
+            raise _Nonlinear
+        self.variables += standard.linear_vars
+        self.factors += (scale * factor for factor in standard.linear_coefs)
+        return scale * standard.constant
+
+    def _add_sum(self, terms: Sequence[Any], scale: float) -> float:
+        if len(terms) > _BATCH:
+            starts = range(0, len(terms), _BATCH)
+            return sum(self._add_sum(terms[n : n + _BATCH], scale) for n in starts)
+        if len(terms) > 100:
+            self._clock.check()
+        variables, factors, constant = self.variables, self.factors, 0.0
+        for term in terms:
+            kind = term.__class__
+            if kind is VarData:
+                variables.append(term)
+                factors.append(scale)
+            elif kind is _MONOMIAL and (pair := term.args)[0].__class__ in _NUMBERS:
+                factor, variable = pair
+                variables.append(variable)
+                factors.append(scale * factor)
+            else:
+                constant += self.add(term, scale)
+        return constant
+
+
+@dataclass(frozen=True)
+class Domains:
+    """Of some variables. `value` is NaN except where the variable is fixed."""
+
+    lower: Array
+    upper: Array
+    integer: Array
+    value: Array
+
+
+def domains(variables: Sequence[Any], clock: Clock) -> Domains:
+    """Variables mostly share their domain and bounds, so each run of like ones is read once."""
+    kinds, starts = [], []
+    domain = low = high = None
+    for number, variable in enumerate(variables):
+        if variable._domain is not domain or variable._lb is not low or variable._ub is not high:
+            domain, low, high = variable._domain, variable._lb, variable._ub
+            kinds.append(_domain_of(variable))
+            starts.append(number)
+            if len(kinds) % _BATCH == 0:
+                clock.check()
+    table = np.repeat(np.reshape(kinds, (-1, 3)), np.diff([*starts, len(variables)]), axis=0)
+    values = np.full(len(variables), np.nan)
+    for number in np.flatnonzero(np.fromiter(map(attrgetter("fixed"), variables), dtype=bool)):
+        variable = variables[number]
+        if variable.value is None or not math.isfinite(variable.value):
+            raise ReliableLocationError(
+                f"'{variable.name}' is fixed but has no value. Give it one, or unfix it."
+            )
+        values[number] = variable.value
+    lower, upper, integer = table[:, 0], table[:, 1], table[:, 2] > 0
+    return Domains(
+        np.where(integer, np.ceil(lower - 1e-9), lower) + 0.0,
+        np.where(integer, np.floor(upper + 1e-9), upper),
+        integer,
+        values,
+    )
+
+
+def _domain_of(variable: Any) -> tuple[float, float, float]:
+    integer = variable.is_integer()
+    if not integer and not variable.is_continuous() and not variable.fixed:
+        raise ReliableLocationError(
+            f"'{variable.name}' has the domain {variable.domain}, which is no interval. "
+            "Use a continuous, integer or binary domain with bounds."
+        )
+    with _blaming(lambda: variable):
+        low, high = variable.bounds
+    return -math.inf if low is None else low, math.inf if high is None else high, integer
