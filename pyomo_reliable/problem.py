@@ -45,7 +45,7 @@ class Problem:
         return proven or self.conservativeness == 0
 
     def first_cost(self, x: Array) -> float:
-        return self.first.offset + float(self.first.cost @ x)
+        return float(self.first.offset + self.first.cost @ x)
 
     def named(self, mask: Array) -> list[Hashable]:
         return [self.sites[j] for j in np.flatnonzero(mask)]

@@ -119,15 +119,18 @@ class Master:
     def add_violated(self, cuts: Cuts, point: Point) -> int:
         return self.add(violated(cuts, point.x, point.theta, self.unit))
 
-    def calibrate(self, point: Point) -> None:
+    def recalibrate(self, point: Point) -> bool:
         """Change the unit if costs have turned out far larger or smaller than it suits."""
-        self._rescale(np.abs(self.first.cost) @ np.abs(point.x) + np.abs(point.theta).sum())
+        magnitude = np.abs(self.first.cost) @ np.abs(point.x) + np.abs(point.theta).sum()
+        return magnitude > self.noise and self._rescale(magnitude)
 
-    def _rescale(self, magnitude: float) -> None:
-        magnitude = max(magnitude, 1e-5 * self._largest)
-        if magnitude > 0 and not 1 / 20 < unit_for(magnitude) / self.unit < 200:
-            self.unit = unit_for(magnitude)
-            self._load()
+    def _rescale(self, magnitude: float) -> bool:
+        unit = unit_for(max(magnitude, 1e-5 * self._largest))
+        if 1 / 10 < unit / self.unit < 100:
+            return False
+        self.unit = unit
+        self._load()
+        return True
 
     def set_bounds(self, lower: Array, upper: Array) -> None:
         changed = np.flatnonzero((lower != self.lower) | (upper != self.upper))

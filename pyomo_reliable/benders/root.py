@@ -23,6 +23,8 @@ def cut_root(search: Search, guess: bool = True) -> Point:
     values: list[float] = []
     while True:
         point = master.solve(search.patient_clock)
+        if math.isfinite(point.value) and len(master) and master.recalibrate(point):
+            point = master.solve(search.patient_clock)
         if not math.isfinite(point.value):
             return point
         search.raise_lower(point.value)
@@ -46,7 +48,6 @@ def cut_root(search: Search, guess: bool = True) -> Point:
             added = search.separate(point, 0.3 * point.x + 0.7 * centre)
         if not (added or search.separate(point)):
             return master.solve(search.clock)
-        master.calibrate(point)
 
 
 def _most_open(search: Search) -> Array:

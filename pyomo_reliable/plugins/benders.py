@@ -62,11 +62,16 @@ class BendersForm(Rewriter):
             )
         master = _Master(
             NAME, stages.rows, stages.objective, problem, risk, _fingerprint(reading),
-            root.master.unit, root.master.cuts if config.root_cuts else None,
+            _theta_unit(root.master.unit), root.master.cuts if config.root_cuts else None,
         )  # fmt: skip
         with all_or_nothing(block):
             master.build(block, reading)
         switch_off(block, master)
+
+
+def _theta_unit(unit: float) -> float:
+    """Plain units where they are safe, since they read better; and no tiny objective terms."""
+    return unit if unit > 1 else min(1.0, 1024 * unit)
 
 
 def _check_decomposes(risk: Risk) -> None:

@@ -68,8 +68,8 @@ class General(Recourse):
         if np.all((program.cost == 0) | ((program.cost > 0) & (program.lower >= 0))):
             return np.zeros(self._columns_of_part.shape[0])
         outcome = highs.solve(self._stage.widened(self._low, self._high).relaxed())
-        if outcome.x is None:
-            return np.full(self._columns_of_part.shape[0], -np.inf)
+        if outcome.x is None:  # unbounded, or infeasible so that any floor will do
+            return np.full(self._columns_of_part.shape[0], min(outcome.bound, 0.0))
         return self._columns_of_part @ (program.cost * outcome.x)
 
     @cached_property

@@ -1,0 +1,1 @@
+from .orlib import read_orlib

@@ -1,0 +1,72 @@
+"""Reading text in whatever encoding it was saved, and writing files whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import ReliableLocationError
+
+MOST_BYTES = 1_000_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: str | Path) -> bytes:
+    try:
+        size = os.path.getsize(path)
+        if size > MOST_BYTES:
+            raise ReliableLocationError(
+                f"{path}: the file has {size:,} bytes, past the limit of {MOST_BYTES:,}. Give "
+                "coordinates in place of a cost matrix, or merge nearby customers."
+            )
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise ReliableLocationError(f"{path}: {error.strerror}. Check the path.") from None
+
+
+def read_text(path: str | Path, encoding: str | None = None) -> str:
+    return decode(read_bytes(path), path, encoding)
+
+
+def decode(data: bytes, path: str | Path, encoding: str | None = None) -> str:
+    """By byte-order mark, else UTF-8, else the Western Windows code page."""
+    marked = [name for mark, name in _MARKS if data.startswith(mark)]
+    if not marked and b"\0" in data[:200]:
+        marked = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
+    for name in [encoding] if encoding else marked[:1] or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = data.decode(name)
+        except (UnicodeError, LookupError):
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    raise ReliableLocationError(
+        f"{path}: this is not text in {encoding or 'a known encoding'}. Save it as CSV in UTF-8, "
+        "or as xlsx."
+    )
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """Yields a file to write, which then takes the place of `path` in one step."""
+    target = Path(path).resolve()
+    try:
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".partial-") as folder:
+            draft = Path(folder, target.name)
+            yield draft
+            if target.is_file():
+                draft.chmod(target.stat().st_mode)
+            os.replace(draft, target)
+    except OSError as error:
+        raise ReliableLocationError(
+            f"{path}: cannot be written ({error.strerror}). Choose another path."
+        ) from None

@@ -1,0 +1,59 @@
+"""The three routes, each from a declared model to its objective value."""
+
+import pyomo.environ as pyo
+import pytest
+
+SOLVERS = ["highs", "appsi_highs", "glpk", "cbc", "scip_direct"]
+
+
+def solver(name):
+    made = pyo.SolverFactory(name)
+    if not made.available(exception_flag=False):
+        pytest.skip(f"{name} is not installed")
+    if "highs" in name:
+        made.options["mip_rel_gap"] = 0
+    return made
+
+
+def _solve(made, m):
+    results = made.solve(m, load_solutions=False)
+    if not pyo.check_optimal_termination(results):
+        return False
+    m.solutions.load_from(results)
+    return True
+
+
+def _objective(m):
+    (objective,) = m.component_data_objects(pyo.Objective, active=True)
+    return pyo.value(objective)
+
+
+def extensive(m, name="highs"):
+    made = solver(name)
+    pyo.TransformationFactory("reliable.extensive_form").apply_to(m)
+    return _objective(m) if _solve(made, m) else None
+
+
+def benders(m, name="highs", **options):
+    made = solver(name)
+    pyo.TransformationFactory("reliable.benders").apply_to(m, **options)
+    for _ in range(200):
+        if not _solve(made, m):
+            return None
+        if not m.reliable.add_cuts():
+            return _objective(m)
+    raise AssertionError("The master did not converge.")
+
+
+def tuned(m, name="highs"):
+    solver(name)
+    results = pyo.SolverFactory("reliable").solve(m, mip_solver=name, rel_gap=0)
+    if results.solver.termination_condition == pyo.TerminationCondition.infeasible:
+        return None
+    pyo.assert_optimal_termination(results)
+    problem = results.problem
+    assert problem.lower_bound == pytest.approx(problem.upper_bound, rel=1e-6, abs=1e-4)
+    return problem.upper_bound if problem.sense == pyo.minimize else problem.lower_bound
+
+
+ROUTES = [extensive, benders, tuned]
