@@ -19,6 +19,8 @@ _SETTLED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded, _Status.k
 
 # On a small MIP this heuristic takes longer than the whole search.
 SMALL_MIP = {"mip_heuristic_run_feasibility_jump": False}
+# Cheaper pivots, for LPs that are re-solved in a few of them.
+DEVEX = {"simplex_dual_edge_weight_strategy": 1}
 
 
 class SolverFailure(RuntimeError):

@@ -18,7 +18,10 @@ def round_off(search: Search, x: Array) -> None:
     free = np.flatnonzero(first.binary & (first.lower < first.upper))
     order = free[np.argsort(-x[free], kind="stable")]
     total = x[free].sum()
-    for count in sorted({math.ceil(total - 1e-6), round(total), int((x[free] > 0.5).sum())}):
+    counts = {math.ceil(total - 1e-6)}
+    if search.problem.recourse.closed_form:
+        counts |= {round(total), int((x[free] > 0.5).sum())}
+    for count in sorted(counts):
         design = first.snap(x)
         design[order[:count]], design[order[count:]] = 1.0, 0.0
         search.glance(design)

@@ -17,6 +17,7 @@ from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
 TOLERANCE = 1e-6
 """In the master's units. Ten times the LP's own, so that a violated cut cannot come back."""
 _SIZE = 1e4
+_FEW_CUTS = 120
 
 
 class Point(NamedTuple):
@@ -58,7 +59,9 @@ class Master:
         self._load()
 
     def _load(self) -> None:
-        self._lp = highs.load(self.program().relaxed(), presolve="off", small_matrix_value=1e-12)
+        self._lp = highs.load(
+            self.program().relaxed(), presolve="off", small_matrix_value=1e-12, **highs.DEVEX
+        )
 
     def __len__(self) -> int:
         return len(self._idle)
@@ -87,7 +90,7 @@ class Master:
     def _rows(self, cuts: Cuts) -> tuple[sparse.csr_matrix, Array]:
         parts, width, slope = len(self.floor), len(self.lower), cuts.slope
         divisor = divisors(cuts, self.unit)
-        count = np.select([cuts.part == TOTAL, cuts.part == FEASIBILITY], [parts, 0], 1)
+        count = np.where(cuts.part == TOTAL, parts, cuts.part != FEASIBILITY)
         before = np.append(0, np.cumsum(count))
         thetas = np.arange(before[-1]) + np.repeat(np.maximum(cuts.part, 0) - before[:-1], count)
         at = np.repeat(slope.indptr[1:], count)
@@ -155,6 +158,8 @@ class Master:
 
     def retire(self, patience: int) -> None:
         """Just after a solve, drop the cuts that have been slack at `patience` calls running."""
+        if len(self) < _FEW_CUTS:
+            return
         start = len(self.first.row_lower)
         cuts = self.cuts
         slack = np.array(self._solution.row_value[start:]) - cuts.constant / self.unit

@@ -12,7 +12,6 @@ from .master import Point
 from .search import Search
 
 _MOST_ROUNDS = 300
-_STALL = 5
 
 
 def cut_root(search: Search, guess: bool = True) -> Point:
@@ -28,26 +27,37 @@ def cut_root(search: Search, guess: bool = True) -> Point:
         if not math.isfinite(point.value):
             return point
         search.raise_lower(point.value)
-        if guess and (recourse.closed_form or search.best is None):
+        if guess and (search.best is None or len(values) % 3 == 2 or _is_near(search)):
             round_off(search, point.x)
         values.append(point.value)
         search.record("root")
-        if search.closed or len(values) > _MOST_ROUNDS:
+        if search.closed or len(values) > _MOST_ROUNDS or _has_stalled(values, search.upper):
             return point
-        rise = values[-1] - values[-1 - _STALL] if len(values) > _STALL else math.inf
-        if rise < 2e-5 * abs(point.value):
-            if centre is None:
-                return point
-            centre, values = None, []
         master.retire(patience=3 if centre is None else 5)
         added = 0
         if centre is not None:
             # Cuts made between the point and a centre that trails it do not zigzag.
             centre = (centre + point.x) / 2
-            centre[np.abs(centre) < 1e-4] = 0.0
+            centre[np.abs(centre) < 0.01] = 0.0  # each site left in costs a scenario
             added = search.separate(point, 0.3 * point.x + 0.7 * centre)
         if not (added or search.separate(point)):
             return master.solve(search.clock)
+
+
+def _is_near(search: Search) -> bool:
+    """Whether a better design, where it is cheap to try one, could end the search."""
+    close = search.upper - search.lower < 0.2 * abs(search.upper)
+    return close and search.problem.recourse.closed_form
+
+
+def _has_stalled(values: list[float], upper: float) -> bool:
+    """Whether the bound has all but stopped rising, so that branching will do more."""
+    size, gap = abs(values[-1]), upper - values[-1]
+    near = gap < 0.1 * size
+    rounds = 3 if near else 15
+    if len(values) <= rounds:
+        return False
+    return values[-1] - values[-1 - rounds] <= max(2e-5 * size, 0.1 * min(gap, 0.02 * size) * near)
 
 
 def _most_open(search: Search) -> Array:

@@ -80,8 +80,10 @@ class Reading:
 
     def load(self, x: Array) -> None:
         variables, values = self.solution(x)
+        variables[0].set_value(values[0], skip_validation=True)
+        fresh = variables[0]._stale
         for variable, value in zip(variables, values, strict=True):
-            variable.set_value(value, skip_validation=True)
+            variable._value, variable._stale = value, fresh  # `set_value`, at a fifth of the time
 
     def load_as_solved(self, x: Array) -> None:
         """As a solver does: variables that are not in the solution turn stale."""

@@ -140,7 +140,7 @@ def active_parts(model: Any, skip: Any) -> tuple[list[Any], list[Any]]:
             kind = component.ctype
             if component is skip or not hasattr(component, "deactivate") or kind is pyo.Suffix:
                 continue
-            members = [member for member in component.values() if member.active]
+            members = [member for member in _members(component) if member.active]
             shared |= component.is_reference()
             if kind is pyo.Constraint:
                 rows += members
@@ -157,6 +157,12 @@ def active_parts(model: Any, skip: Any) -> tuple[list[Any], list[Any]]:
     if shared:
         rows, objectives = (list({id(c): c for c in part}.values()) for part in (rows, objectives))
     return rows, objectives
+
+
+def _members(component: Any) -> Any:
+    """`values()` looks each member up by its index, which costs as much as reading the row."""
+    stored = getattr(component, "_data", None)
+    return stored.values() if type(stored) is dict else component.values()
 
 
 def only_objective(objectives: Sequence[Any]) -> Any:

@@ -120,7 +120,8 @@ def numbers(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Arra
     for position, (key, entry) in enumerate(zip(keys, entries, strict=True)):
         number = entry
         if hasattr(entry, "is_fixed"):
-            number = entry(exception=False) if entry.is_fixed() else None
+            is_data = not entry.is_potentially_variable() or entry.is_fixed()
+            number = entry(exception=False) if is_data else None
         try:
             result[position] = math.nan if isinstance(number, str) else float(number)
         except (TypeError, ValueError):

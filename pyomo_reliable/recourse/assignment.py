@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays.program import Array
 from ..clock import UNLIMITED, Clock
@@ -14,6 +16,8 @@ from ..disruption.laws import Independent, Law, Nested
 from .assignment_cuts import Ranking, independent_cuts, nested_cuts, prices
 from .base import SHORTAGE_TOLERANCE, Recourse, Service, by_site
 from .cuts import Cuts, Planes
+
+_FEWEST_GROUPS, _MOST_GROUPS = 24, 300
 
 
 class Assignment(Recourse):
@@ -44,7 +48,11 @@ class Assignment(Recourse):
         self._fallback = np.where(self._needy, dearest, fallback)
         self._usable = cost <= self._fallback[:, None]
         self._cost = np.minimum(cost, self._fallback[:, None])
-        self.floor = self._cost.min(axis=1)
+        self._groups = _neighbourhoods(self._cost)
+        self.floor = self._grouped(self._cost.min(axis=1))
+
+    def _grouped(self, per_customer: Any) -> Any:
+        return per_customer if self._groups is None else self._groups @ per_customer
 
     @cached_property
     def _ranking(self) -> Ranking:
@@ -79,7 +87,7 @@ class Assignment(Recourse):
         if self._strands(x):
             return None
         price = prices(self._ranking, x)
-        return Planes(price, np.maximum(price[:, None] - self._cost, 0.0))
+        return Planes(self._grouped(price), self._grouped(np.maximum(price[:, None] - self._cost, 0.0)))
 
     def shortage(self, x: Array, clock: Clock = UNLIMITED) -> Planes:
         return Planes(np.ones(len(self._cover)), self._cover)
@@ -108,4 +116,23 @@ class Assignment(Recourse):
         if self._strands(x * self.alive(law.hardest[0])):
             return self.feasibility_cuts(x, law.hardest[0])
         make = nested_cuts if isinstance(law, Nested) else independent_cuts
-        return make(self._ranking, self._failure(law), x, clock)
+        constant, slope = make(self._ranking, self._failure(law), x, clock)
+        return Cuts.of(self._grouped(constant), self._grouped(slope))
+
+
+def _neighbourhoods(cost: Array) -> sparse.csr_matrix | None:
+    """Group customers that like the same sites, so that the master has a theta per group.
+
+    The master's LP slows with the square of its rows, and neighbours have much the same cuts.
+    """
+    customers, sites = cost.shape
+    groups = min(max(customers // 3, _FEWEST_GROUPS), _MOST_GROUPS)
+    if customers <= groups:
+        return None
+    landmarks = np.unique(np.linspace(0, sites - 1, groups).astype(int))
+    nearest = cost[:, landmarks].argmin(axis=1)
+    # A site that is cheap for everyone must not gather everyone into one group.
+    order = np.argsort(nearest, kind="stable")
+    place = np.arange(customers) - np.searchsorted(nearest[order], nearest[order])
+    group = np.cumsum(place % (4 * customers // groups) == 0) - 1
+    return sparse.csr_matrix((np.ones(customers), (group, order)))

@@ -12,7 +12,6 @@ from scipy import sparse
 
 from ..arrays.program import Array
 from ..clock import Clock
-from .cuts import Cuts
 
 _BLOCK = 200_000
 _ONE = 1 - 1e-9
@@ -66,7 +65,7 @@ def prices(ranking: Ranking, x: Array) -> Array:
     return np.take_along_axis(ranking.sorted, rank[:, -1:], axis=1)[:, 0]
 
 
-def nested_cuts(ranking: Ranking, failure: Array, x: Array, clock: Clock) -> Cuts:
+def nested_cuts(ranking: Ranking, failure: Array, x: Array, clock: Clock) -> tuple[Array, sparse.csr_matrix]:
     """Integrate the single-scenario cut over the uniform u that drives the nested law.
 
     The price is a falling step function of u, so site j's coefficient is the area between the
@@ -101,10 +100,10 @@ def nested_cuts(ranking: Ranking, failure: Array, x: Array, clock: Clock) -> Cut
     slope = sparse.csr_matrix(
         (np.concatenate(slopes), np.concatenate(columns), pointers), shape=ranking.cost.shape
     )
-    return Cuts.of(np.concatenate(constants), slope)
+    return np.concatenate(constants), slope
 
 
-def independent_cuts(ranking: Ranking, failure: Array, x: Array, clock: Clock) -> Cuts:
+def independent_cuts(ranking: Ranking, failure: Array, x: Array, clock: Clock) -> tuple[Array, sparse.csr_matrix]:
     """Bound the chance that a customer's r nearest sites are all closed or down, for each r.
 
     For any set A that chance is at least `prod(q[A]) * (1 - sum((1 - q) * x outside A))`.
@@ -134,4 +133,4 @@ def independent_cuts(ranking: Ranking, failure: Array, x: Array, clock: Clock) -
         slopes.append(
             sparse.csr_matrix(np.take_along_axis(slope * (1 - q), ranking.rank[block], axis=1))
         )
-    return Cuts.of(np.concatenate(constants), sparse.vstack(slopes, format="csr"))
+    return np.concatenate(constants), sparse.vstack(slopes, format="csr")

@@ -112,7 +112,7 @@ class _TransportLP:
     def __init__(self, cost: Array, fallback: Array, load: Array, capacity: Array) -> None:
         self._cost, self._fallback, self._load, self._capacity = cost, fallback, load, capacity
         self.customer, self.column = np.nonzero(np.isfinite(cost))
-        self._highs = highs.load(self.program(integer=False), presolve="off")
+        self._highs = highs.load(self.program(integer=False), presolve="off", **highs.DEVEX)
         self._x = np.full(len(capacity), np.nan)
 
     def program(self, integer: bool) -> Program:
