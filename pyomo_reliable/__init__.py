@@ -1,12 +1,13 @@
 """Reliable facility location for Pyomo. Importing the package registers its plugins."""
 
-from . import plugins as _plugins  # noqa: F401
+from . import models, studies
 from .block import ReliableLocation
 from .disruption.distributions import GaussianCopula, Mixture, Sample, Scenarios
 from .disruption.hazard import great_circle, hazard, worst_case_correlation
 from .disruption.history import estimate_failure
 from .errors import BoundWarning, InputWarning, ReliableLocationError, ReliableLocationWarning
 from .evaluation import Evaluation
+from .plugins.mpisppy import ScenarioCreator
 from .version import __version__
 
 __all__ = [
@@ -19,10 +20,13 @@ __all__ = [
     "ReliableLocationError",
     "ReliableLocationWarning",
     "Sample",
+    "ScenarioCreator",
     "Scenarios",
     "__version__",
     "estimate_failure",
     "great_circle",
     "hazard",
+    "models",
+    "studies",
     "worst_case_correlation",
 ]

@@ -8,7 +8,7 @@ import math
 from collections.abc import Hashable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,19 @@ SAMPLE_SIZE = 2000
 _SEED = 2015  # unlike the default seed of the samples that designs are optimised on
 _STATES_PER_TASK = 100
 _ROWS_SHOWN = 25
+
+
+class CannotOperate(ReliableLocationError):
+    def __init__(self, problem: Problem, x: Array, up: Array) -> None:
+        down = problem.named(~up & problem.recourse.open_sites(x))
+        super().__init__(
+            f"The design [{some(map(repr, problem.open_sites(x)), 10)}] cannot operate with "
+            f"{some(map(repr, down)) or 'nothing'} down. Open more sites, or give the rows that "
+            "may go unmet a penalty."
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ReliableLocationError, self.args
 
 
 class Scenario(NamedTuple):
@@ -139,12 +152,7 @@ def _costs(problem: Problem, x: Array, up: Array, executor: Executor | None) -> 
         tasks = [(copy.copy(recourse), x, up[n : n + _STATES_PER_TASK]) for n in starts]
         costs = np.concatenate(list(run_all(_costs_of_states, tasks, executor)))
     for state in up[costs == math.inf]:
-        down = problem.named(~state & recourse.open_sites(x))
-        raise ReliableLocationError(
-            f"The design [{some(map(repr, problem.open_sites(x)), 10)}] cannot operate with "
-            f"{some(map(repr, down)) or 'nothing'} down. Open more sites, or give the rows that "
-            "may go unmet a penalty."
-        )
+        raise CannotOperate(problem, x, state)
     return costs
 
 

@@ -49,8 +49,10 @@ def violated(cuts: Cuts, x: Array, theta: Array, unit: float) -> Cuts:
 class Master:
     """The LP relaxation, kept warm in HiGHS. Inside it, costs are counted in `unit`s."""
 
-    def __init__(self, first: Program, floor: Array) -> None:
-        self.first, self.floor = first, floor
+    def __init__(self, first: Program, floor: Array, tallies: Array) -> None:
+        """Each row of `tallies` counts some binaries, for a search to branch on."""
+        self.floor, self.tallies = floor, tallies
+        self.first = first.with_rows(tallies, 0.0, np.inf) if len(tallies) else first
         self.lower, self.upper = first.lower.copy(), first.upper.copy()
         self.unit = unit_for(np.abs(floor).sum() + np.abs(first.cost).mean())
         self._batches = [Cuts.of([], sparse.csr_matrix((0, len(first.cost))))]
@@ -139,6 +141,12 @@ class Master:
         changed = np.flatnonzero((lower != self.lower) | (upper != self.upper))
         self._lp.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
         self.lower, self.upper = lower.copy(), upper.copy()
+
+    def limit_tallies(self, lower: Array, upper: Array) -> None:
+        first = self.first
+        rows = len(first.row_lower) - len(lower) + np.arange(len(lower))
+        highs.set_row_bounds(self._lp, rows, lower, upper)
+        first.row_lower[rows], first.row_upper[rows] = lower, upper
 
     def solve(self, clock: Clock) -> Point:
         value = highs.reoptimise(self._lp, clock) * self.unit

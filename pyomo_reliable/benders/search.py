@@ -15,6 +15,7 @@ from .master import Master, Point
 from .risk import Risk, Valuation
 
 _GRACE = 0.5  # seconds past the limit that the very first design may take
+_TALLIES = 8
 
 
 class Step(NamedTuple):
@@ -33,6 +34,18 @@ def relative_gap(lower: float, upper: float) -> float:
     return abs(upper - lower) / abs(upper) if upper and math.isfinite(upper) else math.inf
 
 
+def _tallies(problem: Problem) -> Array:
+    """Under capacities, most of the gap is in how many of the safest sites open, not in which."""
+    site_of = problem.recourse.site_of
+    switches = np.flatnonzero(problem.first.binary & (site_of >= 0))
+    if not problem.recourse.wants_stabilising or len(switches) < 12:
+        return np.zeros((0, len(site_of)))
+    place = np.full(len(site_of), np.inf)
+    safest_first = np.argsort(problem.failure[site_of[switches]], kind="stable")
+    place[switches[safest_first]] = np.arange(len(switches))
+    return (place < np.linspace(0, len(switches), _TALLIES + 1)[1:, None]) * 1.0
+
+
 class Search:
     def __init__(
         self,
@@ -43,7 +56,8 @@ class Search:
         report: Callable[[Step], None] | None = None,
     ) -> None:
         self.problem, self.risk, self.rel_gap, self.clock = problem, risk, rel_gap, clock
-        self.master = Master(problem.first, np.where(np.isfinite(risk.floor), risk.floor, 0.0))
+        floor = np.where(np.isfinite(risk.floor), risk.floor, 0.0)
+        self.master = Master(problem.first, floor, _tallies(problem))
         self.best: tuple[float, Array, Valuation] | None = None
         self.lower = -math.inf
         self.settled = math.inf

@@ -58,15 +58,18 @@ class Tree:
 
     def __init__(self, search: Search) -> None:
         self._search, self._master = search, search.master
-        self._integer = np.flatnonzero(search.problem.first.integer)
+        # The tallies follow the columns, in everything that the tree branches on.
+        self._width, tallies = len(search.master.lower), search.master.tallies.sum(axis=1)
+        self._integer = np.flatnonzero(np.append(search.problem.first.integer, tallies > 0))
+        lower, upper = np.append(self._master.lower, 0 * tallies), np.append(self._master.upper, tallies)
         self._numbers = itertools.count()
-        self._open = [_Node(search.lower, -1, self._master.lower, self._master.upper)]
-        self._gains = np.zeros((2, len(self._master.lower)))
+        self._open = [_Node(search.lower, -1, lower, upper)]
+        self._gains = np.zeros((2, len(lower)))
         self._trials = np.zeros_like(self._gains)
 
     def explore(self, most_nodes: int) -> None:
         search, node = self._search, None
-        root = self._master.lower, self._master.upper
+        root = self._open[0]
         for count in range(most_nodes):
             if node is None and not self._open:
                 search.raise_lower(math.inf)
@@ -79,8 +82,15 @@ class Tree:
             node = self._process(node, count)
             if search.upper < upper or count % 200 == 199:
                 search.record("tree")
-        self._master.set_bounds(*root)
+        self._enter(root)
         search.record("tree")
+
+    def _enter(self, node: _Node) -> tuple[Array, Array]:
+        lower, upper = node.box()
+        self._master.set_bounds(lower[: self._width], upper[: self._width])
+        if len(lower) > self._width:
+            self._master.limit_tallies(lower[self._width :], upper[self._width :])
+        return lower, upper
 
     @property
     def _least_open(self) -> float:
@@ -92,7 +102,7 @@ class Tree:
         if node.bound >= search.cutoff:
             search.set_aside(node.bound)
             return None
-        master.set_bounds(*node.box())
+        lower, upper = self._enter(node)
         rounds = 1 if search.problem.recourse.closed_form or node.depth < 4 else 0
         for attempt in itertools.count():
             point = master.solve(search.clock)
@@ -101,8 +111,9 @@ class Tree:
             if point.value >= search.cutoff:
                 search.set_aside(point.value)
                 return None
-            x = point.x[self._integer]
-            fractional = self._integer[x != np.round(x)]
+            tallies = np.round(master.tallies @ point.x, 5)
+            x = np.append(point.x, np.clip(tallies, lower[self._width :], upper[self._width :]))
+            fractional = self._integer[x[self._integer] % 1 != 0]
             if attempt == 0 and count % 10 == 0:
                 master.retire(patience=5)
             if len(fractional):
@@ -111,15 +122,16 @@ class Tree:
             elif not search.separate(point):
                 if not search.risk.tight and point.value > self._least_open + master.noise:
                     # Valuing it is dear, and a node with a lower bound may make that needless.
-                    later = _Node(point.value, next(self._numbers), master.lower, master.upper)
-                    heapq.heappush(self._open, later._replace(depth=node.depth))
+                    later = _Node(point.value, next(self._numbers), lower, upper, node.depth)
+                    heapq.heappush(self._open, later)
                     return None
                 if not search.confront(point):
                     search.set_aside(point.value)
                     return None
         if search.problem.recourse.closed_form:
             round_off(search, point.x)
-        return self._branch(node, point, fractional)
+        lower[: self._width], upper[: self._width] = tighten(search, point)
+        return self._branch(node._replace(bound=point.value, lower=lower, upper=upper), x, fractional)
 
     def _learn(self, node: _Node, value: float) -> None:
         value = min(value, self._search.upper)
@@ -128,26 +140,25 @@ class Tree:
             self._gains[node.side, node.column] += max(value - node.bound, 0.0) / max(moved, 1e-3)
             self._trials[node.side, node.column] += 1
 
-    def _branch(self, node: _Node, point: Point, fractional: Array) -> _Node | None:
+    def _branch(self, node: _Node, x: Array, fractional: Array) -> _Node | None:
         search = self._search
         gains, trials = self._gains[:, fractional], self._trials[:, fractional]
         usual = (self._gains.sum(axis=1) + search.master.noise) / (self._trials.sum(axis=1) + 1)
         rate = np.where(trials > 0, gains / np.maximum(trials, 1), usual[:, None])
-        part = point.x[fractional] % 1
+        part = x[fractional] % 1
         rise = np.maximum(rate * [part, 1 - part], 1e-3 * usual.min() * np.minimum(part, 1 - part))
         chosen = int(rise.prod(axis=0).argmax())
         column = int(fractional[chosen])
-        lower, upper = tighten(search, point)
         down, up = (
             _Node(
-                point.value, next(self._numbers), lower, upper, node.depth + 1,
-                column, side, point.x[column],
+                node.bound, next(self._numbers), node.lower, node.upper, node.depth + 1,
+                column, side, x[column],
             )
             for side in (0, 1)
         )  # fmt: skip
         near, far = (up, down) if part[chosen] > 0.3 else (down, up)
         heapq.heappush(self._open, far)
-        if search.best is None or point.value - search.lower < 0.5 * (search.upper - search.lower):
+        if search.best is None or node.bound - search.lower < 0.5 * (search.upper - search.lower):
             return near
         heapq.heappush(self._open, near)
         return None

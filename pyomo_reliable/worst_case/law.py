@@ -13,9 +13,8 @@ from ..arrays.program import Array, Program
 from ..clock import UNLIMITED, Clock, OutOfTime
 from ..disruption.laws import Finite, Nested
 from ..recourse.base import Recourse
-from .pricing import MOST_SITES, Pricer, SearchLimit, pricer_for
-
-__all__ = ["MOST_SITES", "WorstCase", "worst_case"]
+from .pricing import Pricer, pricer_for
+from .search import SearchLimit
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,8 @@ from ..arrays.presolve import switched_on, without_slack_rows
 from ..arrays.program import Array
 from ..clock import Clock
 from ..recourse.base import Recourse
-from .search import MOST_SITES, SearchLimit, StateSearch
+from .search import SearchLimit, StateSearch
 from .tables import table_by_blocks
-
-__all__ = ["MOST_SITES", "Pricer", "SearchLimit", "pricer_for"]
 
 _STATES_PER_ROUND = 40
 

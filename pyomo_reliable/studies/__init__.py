@@ -1,0 +1,21 @@
+"""Is the robust design worth it? Each study takes a declared model or a `Network`.
+
+They return pandas tables and leave the model as it is. Values are in the model's own sense, and a
+regret, a benefit or a cost is never negative for want of a sign.
+"""
+
+from .comparison import compare, sweep
+from .curves import correlation_curve, crossover, frontier
+from .design import backup_chains, site_losses, site_shares, unmet_demand
+
+__all__ = [
+    "backup_chains",
+    "compare",
+    "correlation_curve",
+    "crossover",
+    "frontier",
+    "site_losses",
+    "site_shares",
+    "sweep",
+    "unmet_demand",
+]

@@ -1,0 +1,138 @@
+"""Designing for one law and meeting another."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ..arrays.program import Array
+from ..disruption.distributions import Distribution, check_distribution
+from ..errors import ReliableLocationError
+from ..evaluation import CannotOperate, evaluate
+from ..problem import Problem
+from .running import Row, Solver, failure_row, label, percent, run_cases, table, worst_status
+from .subject import subject_of
+
+Laws = Sequence[str | Distribution]
+
+
+def plain(problem: Problem, distribution: str | Distribution) -> Problem:
+    """The expected value under a law, without `conservativeness` or `cvar`."""
+    return replace(problem, distribution=distribution, conservativeness=1.0, cvar=None)
+
+
+def total_under(problem: Problem, x: Array, law: str | Distribution) -> tuple[float, str]:
+    """A design's total and how exact that is. It is infinite where the design cannot operate."""
+    try:
+        evaluation = evaluate(plain(problem, law), x)
+    except CannotOperate:
+        return problem.sense * math.inf, "exact"
+    return evaluation.total, evaluation.status
+
+
+def design_row(problem: Problem, solver: Solver) -> Row:
+    solution = solver.solve(problem)
+    return {"x": solution.x, "status": solution.status, "gap": solution.gap}
+
+
+def _regrets(problem: Problem, designs: Sequence[Row], law: str | Distribution) -> list[Row]:
+    totals = [total_under(problem, design["x"], law) for design in designs]
+    best = min(problem.sense * total for total, _ in totals)
+    return [
+        {
+            "total": total,
+            "regret": problem.sense * total - best,
+            "regret %": percent(problem.sense * total - best, best),
+            "status": worst_status([design["status"], status]),
+        }
+        for design, (total, status) in zip(designs, totals, strict=True)
+    ]
+
+
+def _checked(laws: Laws) -> list[str | Distribution]:
+    laws = [laws] if isinstance(laws, str | Distribution) else list(laws)
+    for law in laws:
+        check_distribution(law)
+    return laws
+
+
+def compare(
+    model: Any,
+    laws: Laws = ("none", "independent", "worst_case"),
+    *,
+    executor: Executor | None = None,
+    progress: bool = True,
+    **solver_options: Any,
+) -> Any:
+    """Optimise a design for each law, and cost each design under each law.
+
+    A row per design and law. The regret is against the best of these designs under that law.
+    """
+    problem, laws = subject_of(model).problem, _checked(laws)
+    cases = [plain(problem, law) for law in laws]
+    designs = run_cases(design_row, cases, Solver(**solver_options), executor, progress)
+    found = [design for design in designs if "x" in design]
+    costed = [iter(_regrets(problem, found, law) if found else ()) for law in laws]
+    rows = []
+    for designed_for, design in zip(laws, designs, strict=True):
+        for law, results in zip(laws, costed, strict=True):
+            row: Row = {"designed for": label(designed_for), "actual law": label(law)}
+            if "x" in design:
+                sites = problem.open_sites(design["x"])
+                row |= {"sites": len(sites), **next(results), "open": sites}
+            rows.append(row if "x" in design else row | design)
+    columns = ["designed for", "actual law", "sites", "total", "regret", "regret %", "status", "open"]
+    return table(rows, columns=columns + ["error"] * (len(found) < len(designs)))
+
+
+def _two_designs(laws: Laws, problem: Problem, solver: Solver) -> Row:
+    designs = [design_row(plain(problem, law), solver) for law in laws]
+    row: Row = {}
+    statuses = []
+    for own, (law, design) in enumerate(zip(laws, designs, strict=True)):
+        results, sites = _regrets(problem, designs, law), problem.open_sites(design["x"])
+        other = results[1 - own]
+        statuses += [result["status"] for result in results]
+        facts = {
+            "sites": len(sites), "total": results[own]["total"], "regret": other["regret"],
+            "regret %": other["regret %"], "gap": design["gap"], "open": sites,
+        }  # fmt: skip
+        row |= {f"{label(law)}: {name}": fact for name, fact in facts.items()}
+    return row | {"status": worst_status(statuses), "error": None}
+
+
+def sweep(
+    build: Callable[..., Any],
+    cases: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]],
+    laws: Laws = ("worst_case", "independent"),
+    *,
+    executor: Executor | None = None,
+    progress: bool = True,
+    **solver_options: Any,
+) -> Any:
+    """Compare the designs for two laws on `build(**case)`, for every case.
+
+    `cases` is a list of keyword mappings, or one mapping of lists whose product is taken. A law's
+    regret is what it costs to have built the other law's design when this one holds.
+    """
+    laws = _checked(laws)
+    if len(laws) != 2 or laws[0] == laws[1]:
+        raise ReliableLocationError(f"laws is {laws!r}. Give the two laws to compare.")
+    if isinstance(cases, Mapping):
+        cases = [dict(zip(cases, case, strict=True)) for case in itertools.product(*cases.values())]
+    cases, solver = list(cases), Solver(**solver_options)
+    problems: list[Problem | Row] = []
+    for case in cases:
+        try:
+            problems.append(subject_of(build(**case)).problem)
+        except Exception as error:
+            problems.append(failure_row(error))
+    rows = run_cases(partial(_two_designs, laws), problems, solver, executor, progress)
+    result = table([{**case, **row} for case, row in zip(cases, rows, strict=True)])
+    last = [name for name in ("status", "error") if name in result]
+    return result[[*result.columns.drop(last), *last]]

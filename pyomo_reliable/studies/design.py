@@ -1,0 +1,113 @@
+"""A close look at one design. Each function takes a list of sites, or uses the solved design."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays.program import Array
+from ..disruption.distributions import Distribution, Sample
+from ..errors import BoundWarning, warn
+from ..evaluation import SAMPLE_SIZE, CannotOperate, Scenario, evaluate
+from ..problem import Problem
+from ..recourse.base import Service
+from .running import percent, table
+from .subject import Design, subject_of
+
+_NOISE = 1e-9
+
+
+def service(problem: Problem, x: Array, down: Iterable[Hashable] = ()) -> Service:
+    down = list(down)
+    up = np.array([site not in down for site in problem.sites])
+    alive = x * problem.recourse.alive(up)
+    if problem.recourse.cost(alive) == np.inf:
+        raise CannotOperate(problem, x, up)
+    return problem.recourse.service(alive)
+
+
+def _services(
+    problem: Problem, x: Array, distribution: str | Distribution | None
+) -> Iterator[tuple[Scenario, Service]]:
+    problem = problem if distribution is None else replace(problem, distribution=distribution)
+    evaluation = evaluate(problem, x)
+    if not evaluation.scenarios:
+        evaluation = evaluate(replace(problem, distribution=Sample(problem.distribution, SAMPLE_SIZE)), x)
+        evaluation = replace(evaluation, status="sampled")
+    if evaluation.status == "sampled":
+        warn("The scenarios are too many to list, so this table is of a sample.", BoundWarning)
+    for scenario in evaluation.scenarios:
+        yield scenario, service(problem, x, scenario.down)
+
+
+def site_shares(model: Any, design: Design = None) -> Any:
+    """Each open site's probability of being down, and its share of demand with nothing down."""
+    subject = subject_of(model)
+    problem, x, weight = subject.problem, subject.design(design), subject.sizes()[1]
+    served = weight @ service(problem, x).by_site
+    return table(
+        [
+            (problem.sites[j], problem.failure[j], percent(served[j], weight.sum()))
+            for j in np.flatnonzero(problem.recourse.open_sites(x))
+        ],
+        columns=["site", "failure probability", "share of demand %"],
+    )
+
+
+def backup_chains(
+    model: Any, design: Design = None, distribution: str | Distribution | None = None
+) -> Any:
+    """Who serves each customer in each scenario. The site is None for demand that no site serves."""
+    subject = subject_of(model)
+    problem = subject.problem
+    rows = []
+    for number, (scenario, plan) in enumerate(_services(problem, subject.design(design), distribution)):
+        shares = np.column_stack([plan.by_site, 1 - plan.by_site.sum(axis=1)])
+        for i, j in np.argwhere(shares > _NOISE).tolist():
+            site = problem.sites[j] if j < len(problem.sites) else None
+            customer = problem.recourse.customers[i]
+            rows.append((i, (customer, number, *scenario[:2], site, float(shares[i, j]))))
+    rows.sort(key=lambda row: row[0])
+    columns = ["customer", "scenario", "probability", "down", "site", "share"]
+    result = table([row for _, row in rows], columns=columns, dtype=object)
+    return result.astype({"scenario": int, "probability": float, "share": float})
+
+
+def unmet_demand(
+    model: Any, design: Design = None, distribution: str | Distribution | None = None
+) -> Any:
+    """Each customer's expected unmet demand, and the chance that any of it goes unmet."""
+    subject = subject_of(model)
+    demand = subject.sizes()[0]
+    expected, chance = np.zeros(len(demand)), np.zeros(len(demand))
+    for scenario, plan in _services(subject.problem, subject.design(design), distribution):
+        expected += scenario.probability * plan.unmet
+        chance += scenario.probability * (plan.unmet > _NOISE)
+    return table(
+        {
+            "customer": subject.problem.recourse.customers,
+            "demand": demand,
+            "expected unmet": expected * demand,
+            "expected unmet %": 100 * expected,
+            "chance of shortfall": chance,
+        }
+    )
+
+
+def site_losses(model: Any, design: Design = None) -> Any:
+    """What it costs when each open site alone is down, from the loss that hurts most."""
+    subject = subject_of(model)
+    problem, x = subject.problem, subject.design(design)
+    recourse, everyone = problem.recourse, np.arange(len(problem.sites))
+    normal = recourse.cost(x)
+    if normal == np.inf:
+        raise CannotOperate(problem, x, everyone >= 0)
+    rows = []
+    for j in np.flatnonzero(recourse.open_sites(x)):
+        extra, q = recourse.cost(x * recourse.alive(everyone != j)) - normal, problem.failure[j]
+        rows.append((problem.sites[j], q, extra, q * extra if q else 0.0))
+    columns = ["site", "failure probability", "extra cost if down", "times its probability"]
+    return table(sorted(rows, key=lambda row: -row[2]), columns=columns)

@@ -1,0 +1,113 @@
+"""Running the cases of a study in chains, so that each solve can start from its neighbours'."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..benders import loop
+from ..benders.loop import Solution
+from ..clock import Clock
+from ..disruption.distributions import Distribution
+from ..errors import require
+from ..outcome import MESSAGES
+from ..parallel import run_all
+from ..plugins.mip import master_solver
+from ..problem import Problem
+
+_CHAIN = 6
+_REMEMBERED = 4
+_NAMES = {"none": "no failures", "worst_case": "worst case"}
+
+Row = dict[str, Any]
+
+
+class NoDesign(Exception):
+    pass
+
+
+def label(distribution: str | Distribution) -> str:
+    return _NAMES.get(str(distribution), str(distribution))
+
+
+def table(rows: Any, **options: Any) -> Any:
+    return require("pandas", "studies").DataFrame(rows, **options)
+
+
+@dataclass
+class Solver:
+    """The solver's options, and the last few solutions of a chain."""
+
+    mip_solver: Any = "highs"
+    rel_gap: float = 1e-4
+    time_limit: float | None = None
+    _recent: list[Solution] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        master_solver(self.mip_solver)
+
+    def solve(self, problem: Problem) -> Solution:
+        clock, mip = Clock(self.time_limit), master_solver(self.mip_solver)
+        solution = loop.solve(problem, self.rel_gap, clock, mip, neighbours=self._recent)
+        if solution.x is None:
+            raise NoDesign(f"{solution.status}: {MESSAGES[solution.status]}")
+        self._recent = [*self._recent, solution][-_REMEMBERED:]
+        return solution
+
+
+def failure_row(error: Exception) -> Row:
+    cause = str(error) if isinstance(error, NoDesign) else f"{type(error).__name__}: {error}"
+    return {"status": "failed", "error": cause}
+
+
+def run_cases(
+    study: Callable[[Problem, Solver], Row],
+    problems: Sequence[Problem | Row],
+    solver: Solver,
+    executor: Executor | None,
+    progress: bool,
+) -> list[Row]:
+    """A row for each problem. Chains are the same with any executor, and so are the results."""
+    require("pandas", "studies")
+    tasks = [(study, problems[n : n + _CHAIN], solver) for n in range(0, len(problems), _CHAIN)]
+    if executor is None:
+        rows = (row for task in tasks for row in _chain(*task))
+    else:
+        rows = (row for chain in run_all(_whole_chain, tasks, executor) for row in chain)
+    if progress:
+        bar = require("tqdm", "studies").tqdm
+        return list(bar(rows, total=len(problems), unit="case", delay=1, leave=False))
+    return list(rows)
+
+
+def _whole_chain(*task: Any) -> list[Row]:
+    return list(_chain(*task))
+
+
+def _chain(
+    study: Callable[[Problem, Solver], Row], problems: Sequence[Problem | Row], solver: Solver
+) -> Iterator[Row]:
+    solver, cold = replace(solver), {}
+    for problem in problems:
+        if not isinstance(problem, Problem):
+            yield problem
+            continue
+        # A copy has no warm LP from another chain, which could tip a tie.
+        recourse = cold.setdefault(id(problem.recourse), copy.copy(problem.recourse))
+        try:
+            yield study(replace(problem, recourse=recourse), solver)
+        except Exception as error:
+            yield failure_row(error)
+
+
+def percent(part: float, whole: float) -> float:
+    return 100 * part / abs(whole) if whole and math.isfinite(whole) else math.nan
+
+
+def worst_status(statuses: Sequence[str]) -> str:
+    """'optimal' only if every solve was optimal and every cost exact."""
+    return next((status for status in statuses if status not in ("optimal", "exact")), "optimal")

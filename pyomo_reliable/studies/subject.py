@@ -1,0 +1,72 @@
+"""What a study works on: a model or a `Network`, read once into arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays.program import Array
+from ..block import find_block
+from ..evaluation import design_for, site_list
+from ..errors import ReliableLocationError
+from ..models.network import Network
+from ..problem import Problem
+from ..reading import values
+from ..reading.model import Reading
+
+Design = Iterable[Hashable] | None
+
+
+@dataclass(frozen=True)
+class Subject:
+    problem: Problem
+    design: Callable[[Design], Array]
+    """The first stage for a list of sites, or the solved one for None."""
+    sizes: Callable[[], tuple[Array, Array]]
+    """Each customer's demand, and its weight in a share of all demand."""
+
+
+def subject_of(model: Any) -> Subject:
+    if isinstance(model, Subject):
+        return model
+    if isinstance(model, Network):
+        return _of_network(model)
+    block = find_block(model)
+    reading = block._read()
+    reading.check()
+    return Subject(
+        reading.problem,
+        lambda design: block._design(reading, design),
+        lambda: _sizes(reading, block.demand),
+    )
+
+
+def _of_network(network: Network) -> Subject:
+    problem = network._problem()
+    demand = network.demand if network.flow is None else network.flow[network.flow > 0]
+
+    def design(sites: Design) -> Array:
+        if sites is None:
+            raise ReliableLocationError("A Network holds no solution. Pass design=result.open_sites.")
+        return design_for(problem, site_list(problem, sites))
+
+    return Subject(problem, design, lambda: (demand, demand))
+
+
+def _sizes(reading: Reading, given: Any) -> tuple[Array, Array]:
+    """Rows that count shares say nothing of size, so then the penalties stand in as weights."""
+    stages, rows = reading.stages, reading.recognised.customer_rows
+    customers, program = reading.problem.recourse.customers, stages.second.program
+    if given is not None:
+        entries = values.tabulate(given, customers, "demand", known=lambda _: True)
+        demand = values.numbers(entries, customers, "demand")
+        return demand, demand
+    lower, upper = program.row_lower[rows], program.row_upper[rows]
+    demand = np.abs(np.where(lower > 0, lower, upper))
+    penalty = {shortfall.row: shortfall.penalty.cost for shortfall in stages.shortfalls}
+    if np.all(demand == 1) and all(penalty.get(row) for row in rows.tolist()):
+        return demand, np.array([penalty[row] for row in rows.tolist()])
+    return demand, demand
