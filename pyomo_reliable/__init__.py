@@ -1,6 +1,6 @@
 """Reliable facility location for Pyomo. Importing the package registers its plugins."""
 
-from . import models, studies
+from . import data, files, models, report, studies
 from .block import ReliableLocation
 from .disruption.distributions import GaussianCopula, Mixture, Sample, Scenarios
 from .disruption.hazard import great_circle, hazard, worst_case_correlation
@@ -23,10 +23,13 @@ __all__ = [
     "ScenarioCreator",
     "Scenarios",
     "__version__",
+    "data",
     "estimate_failure",
+    "files",
     "great_circle",
     "hazard",
     "models",
+    "report",
     "studies",
     "worst_case_correlation",
 ]

@@ -1,1 +1,7 @@
+"""Reading networks from spreadsheets, text tables and OR-Library files."""
+
+from .matrix import read_history, read_matrix
+from .network import NetworkFile, read_network
 from .orlib import read_orlib
+
+__all__ = ["NetworkFile", "read_history", "read_matrix", "read_network", "read_orlib"]

@@ -12,14 +12,19 @@ from scipy.sparse.csgraph import shortest_path
 from ..arrays.program import Array
 from ..errors import ReliableLocationError
 from ..models.inputs import check_size
-from .text import read_text
+from .text import decode, read_bytes, read_text
 
 FORMATS = ("cap", "pmed", "ap")
 
 
 def guess_format(path: str | Path) -> str | None:
     """From the count of numbers on the first line, in a file that has only numbers."""
-    lines = [line.split() for line in read_text(path).splitlines()[:50] if line.strip()]
+    try:
+        start = decode(read_bytes(path)[:4000], path)
+    except ReliableLocationError:  # not text; if it is no file either, the table reader says so
+        return None
+    lines = [line.split() for line in start.splitlines()[:50] if line.strip()]
+    lines = lines[:-1] or lines  # the last may be cut short
     words = [word for line in lines for word in line if word != "capacity"]
     if not lines or not all(map(_is_number, words)) or not all(map(str.isdigit, lines[0])):
         return None

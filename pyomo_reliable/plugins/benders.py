@@ -162,7 +162,7 @@ class _Master(Rewrite):
             cuts, self.waiting = Cuts.joined([cuts, self.waiting]), None
         self._write(block, reading, cuts)
         # A solver overwrites this, which tells a new solution from the old one.
-        self.unsolved_mark = math.nextafter(values[0], math.inf)
+        self.unsolved_mark = values[0] + math.pi * 1e-11 * (1 + abs(values[0]))
         block.theta[0].set_value(self.unsolved_mark, skip_validation=True)
         return len(cuts)
 

@@ -53,20 +53,20 @@ class ExtensiveForm(Rewriter):
         reading = block._read(model)
         reading.check()
         listing = list_scenarios(reading, NAME)
-        _check_size(reading, listing, config.max_size)
+        up = listing.law.up
+        size = sum(reading.stages.second.program.matrix.shape) * up.mean(axis=1).sum()
+        check_size(size, len(up), config.max_size)
         with PauseGC(), all_or_nothing(block):
             priced = _build(block, reading, listing)
         stages = reading.stages
         switch_off(block, _Extensive(NAME, stages.rows, stages.objective, priced))
 
 
-def _check_size(reading: Reading, listing: Listing, limit: float | None) -> None:
-    up = listing.law.up
-    size = sum(reading.stages.second.program.matrix.shape) * up.mean(axis=1).sum()
+def check_size(size: float, scenarios: int, limit: float | None) -> None:
     if limit is not None and size > limit:
         raise ReliableLocationError(
-            f"The extensive form would have about {size:,.0f} variables and rows in {len(up):,} "
-            f"scenarios, past the limit of {limit:,.0f}. Use SolverFactory('reliable') or "
+            f"The extensive form would have about {size:,.0f} variables and rows in {scenarios:,} "
+            f"scenario{'s' * (scenarios > 1)}, past the limit of {limit:,.0f}. Use SolverFactory('reliable') or "
             "reliable.benders, which never build it, or pass a larger max_size."
         )
 

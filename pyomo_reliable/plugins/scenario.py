@@ -192,4 +192,5 @@ class Mirror:
         return self._twin(component, pyo.Constraint)
 
     def refer_to(self, component: Any) -> None:
-        self._twin(component, lambda *index: pyo.Reference(component))
+        """A plain attribute: Pyomo's MPS writer would write a `Reference` as a second column."""
+        vars(self._place(component.parent_block()))[component.local_name] = component

@@ -15,7 +15,7 @@ from ..disruption.distributions import Distribution, check_distribution
 from ..errors import ReliableLocationError
 from ..evaluation import CannotOperate, evaluate
 from ..problem import Problem
-from .running import Row, Solver, failure_row, label, percent, run_cases, table, worst_status
+from .running import Row, Solver, failure_row, label, need_pandas, percent, run_cases, table, worst_status
 from .subject import subject_of
 
 Laws = Sequence[str | Distribution]
@@ -72,22 +72,36 @@ def compare(
     """Optimise a design for each law, and cost each design under each law.
 
     A row per design and law. The regret is against the best of these designs under that law.
+    If the model sets `conservativeness` or `cvar`, its own optimum is one more design.
     """
-    problem, laws = subject_of(model).problem, _checked(laws)
-    cases = [plain(problem, law) for law in laws]
-    designs = run_cases(design_row, cases, Solver(**solver_options), executor, progress)
+    need_pandas()
+    problem, solver = subject_of(model).problem, Solver(**solver_options)
+    return table(comparison_rows(problem, _checked(laws), solver, executor, progress))
+
+
+def comparison_rows(
+    problem: Problem, laws: Laws, solver: Solver, executor: Executor | None, progress: bool
+) -> list[Row]:
+    cases, names = [plain(problem, law) for law in laws], list(map(label, laws))
+    risk = [f"gamma {problem.conservativeness:g}"] * (problem.conservativeness < 1)
+    risk += [f"CVaR {problem.cvar:g}"] if problem.cvar else []
+    if risk:
+        cases.append(problem)
+        names.append(", ".join([label(problem.distribution), *risk]))
+    designs = run_cases(design_row, cases, solver, executor, progress)
     found = [design for design in designs if "x" in design]
     costed = [iter(_regrets(problem, found, law) if found else ()) for law in laws]
     rows = []
-    for designed_for, design in zip(laws, designs, strict=True):
+    for designed_for, design in zip(names, designs, strict=True):
         for law, results in zip(laws, costed, strict=True):
-            row: Row = {"designed for": label(designed_for), "actual law": label(law)}
+            row: Row = {"designed for": designed_for, "actual law": label(law)}
             if "x" in design:
                 sites = problem.open_sites(design["x"])
                 row |= {"sites": len(sites), **next(results), "open": sites}
             rows.append(row if "x" in design else row | design)
     columns = ["designed for", "actual law", "sites", "total", "regret", "regret %", "status", "open"]
-    return table(rows, columns=columns + ["error"] * (len(found) < len(designs)))
+    columns += ["error"] * (len(found) < len(designs))
+    return [{name: row.get(name) for name in columns} for row in rows]
 
 
 def _two_designs(laws: Laws, problem: Problem, solver: Solver) -> Row:
@@ -120,6 +134,7 @@ def sweep(
     `cases` is a list of keyword mappings, or one mapping of lists whose product is taken. A law's
     regret is what it costs to have built the other law's design when this one holds.
     """
+    need_pandas()
     laws = _checked(laws)
     if len(laws) != 2 or laws[0] == laws[1]:
         raise ReliableLocationError(f"laws is {laws!r}. Give the two laws to compare.")

@@ -15,7 +15,7 @@ from ..errors import ReliableLocationError
 from ..evaluation import evaluate
 from ..problem import Problem
 from .comparison import design_row, plain, total_under
-from .running import Row, Solver, label, percent, run_cases, table, worst_status
+from .running import Row, Solver, label, need_pandas, percent, run_cases, table, worst_status
 from .subject import Design, subject_of
 
 _TENTHS = tuple(n / 10 for n in range(11))
@@ -36,6 +36,7 @@ def correlation_curve(
     `designs` maps names to lists of sites; by default they are the optima for independence and for
     the worst case. The law is the exact mixture, or with `copula` a sampled Gaussian copula.
     """
+    need_pandas()
     subject, solver = subject_of(model), Solver(**solver_options)
     laws = [(GaussianCopula if copula else Mixture)(float(beta)) for beta in betas]
     if designs is None:
@@ -114,6 +115,7 @@ def frontier(
     The benefit is the saving under the model's law, and the cost is the extra with nothing down,
     both against gamma 0. The percentages are of their values at gamma 1. `cvar` is ignored.
     """
+    need_pandas()
     problem = subject_of(model).problem
     gammas = sorted({0.0, 1.0, *map(float, gammas)})
     cases = [replace(problem, conservativeness=gamma, cvar=None) for gamma in gammas]

@@ -15,7 +15,7 @@ from ..evaluation import SAMPLE_SIZE, CannotOperate, Scenario, evaluate
 from ..problem import Problem
 from ..recourse.base import Service
 from .running import percent, table
-from .subject import Design, subject_of
+from .subject import Design, Subject, subject_of
 
 _NOISE = 1e-9
 
@@ -45,16 +45,17 @@ def _services(
 
 def site_shares(model: Any, design: Design = None) -> Any:
     """Each open site's probability of being down, and its share of demand with nothing down."""
-    subject = subject_of(model)
+    columns = ["site", "failure probability", "share of demand %"]
+    return table(share_rows(subject_of(model), design), columns=columns)
+
+
+def share_rows(subject: Subject, design: Design) -> list[tuple[Hashable, float, float]]:
     problem, x, weight = subject.problem, subject.design(design), subject.sizes()[1]
     served = weight @ service(problem, x).by_site
-    return table(
-        [
-            (problem.sites[j], problem.failure[j], percent(served[j], weight.sum()))
-            for j in np.flatnonzero(problem.recourse.open_sites(x))
-        ],
-        columns=["site", "failure probability", "share of demand %"],
-    )
+    return [
+        (problem.sites[j], float(problem.failure[j]), float(percent(served[j], weight.sum())))
+        for j in np.flatnonzero(problem.recourse.open_sites(x))
+    ]
 
 
 def backup_chains(

@@ -7,12 +7,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from importlib.util import find_spec
 from typing import Any
 
 from ..benders import loop
 from ..benders.loop import Solution
 from ..clock import Clock
-from ..disruption.distributions import Distribution
+from ..disruption.distributions import Distribution, Scenarios
 from ..errors import require
 from ..outcome import MESSAGES
 from ..parallel import run_all
@@ -31,7 +32,14 @@ class NoDesign(Exception):
 
 
 def label(distribution: str | Distribution) -> str:
+    if isinstance(distribution, Scenarios):
+        return f"{len(distribution)} scenarios"
     return _NAMES.get(str(distribution), str(distribution))
+
+
+def need_pandas() -> None:
+    """Say so before the work, not after it."""
+    require("pandas", "studies")
 
 
 def table(rows: Any, **options: Any) -> Any:
@@ -72,13 +80,12 @@ def run_cases(
     progress: bool,
 ) -> list[Row]:
     """A row for each problem. Chains are the same with any executor, and so are the results."""
-    require("pandas", "studies")
     tasks = [(study, problems[n : n + _CHAIN], solver) for n in range(0, len(problems), _CHAIN)]
     if executor is None:
         rows = (row for task in tasks for row in _chain(*task))
     else:
         rows = (row for chain in run_all(_whole_chain, tasks, executor) for row in chain)
-    if progress:
+    if progress and find_spec("tqdm"):
         bar = require("tqdm", "studies").tqdm
         return list(bar(rows, total=len(problems), unit="case", delay=1, leave=False))
     return list(rows)

@@ -1,0 +1,5 @@
+"""The `pyomo-reliable` command."""
+
+from .main import main
+
+__all__ = ["main"]

@@ -1,0 +1,136 @@
+"""The flags of the command line."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import re
+from collections.abc import Sequence
+
+from ..files.columns import SYNONYMS
+from ..files.network import FAMILIES, FORMATS
+from ..version import __version__
+
+_EXIT_CODES = "Exit codes: 0 solved, 2 bad input, 3 infeasible, 4 stopped early or not proven."
+_LAWS = ("worst_case", "nested", "independent", "none", "history")
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is no number from 0 up, such as 0.05, 5% or 40000")
+    return value
+
+
+def _numbers(text: str, count: int, example: str) -> tuple[float, ...]:
+    try:
+        values = tuple(map(float, text.split(",")))
+    except ValueError:
+        values = ()
+    if len(values) != count or not all(map(math.isfinite, values)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not {count} numbers, such as {example}")
+    return values
+
+
+def _named_column(text: str) -> tuple[str, str]:
+    role, _, header = text.partition("=")
+    role = role.strip().replace("-", "_")
+    if role not in SYNONYMS or not header:
+        raise argparse.ArgumentTypeError(f"give ROLE=HEADER, with a role among {', '.join(SYNONYMS)}")
+    return role, header
+
+
+def _row_numbers(text: str) -> list[int]:
+    if not re.fullmatch(r"\d+(,\d+)*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is no list of row numbers, such as 3,52")
+    return [int(number) for number in text.split(",")]
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="a table of sites (CSV, TSV, xlsx, xls) or an OR-Library file")
+    add = parser.add_argument_group("input").add_argument
+    add("--customers", metavar="FILE", help="a table of customers; otherwise the sites are the customers")
+    add("--costs", metavar="FILE", help="cost per unit of demand, wide or long; empty forbids the pair")
+    add("--flows", metavar="FILE", help="flows between nodes, wide or long, for hubs")
+    add("--format", choices=FORMATS, help="of the main file; 'matrix' is a cost matrix alone")
+    add("--column", action="append", default=[], type=_named_column, metavar="ROLE=HEADER", help=f"name a column; the roles are {', '.join(SYNONYMS)}")
+    add("--sheet", help="of the main workbook (default: the first with a table)")
+    add("--skip-rows", type=_row_numbers, default=[], metavar="N,N", help="rows of the main file to leave out")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if it is ambiguous")
+    add("--encoding", help="of text files (default: UTF-8, UTF-16 or Windows-1252, as found)")
+    add("--units", choices=("miles", "km"), default="miles", help="of distances and theta (default: miles)")
+    add("--km", dest="units", action="store_const", const="km", help="the same as --units km")
+    add("--west-positive", action="store_true", help="the files' longitudes are positive to the west")
+    add("--trust-coordinates", action="store_true", help="accept places that look swapped")
+
+    add = parser.add_argument_group("model").add_argument
+    add("--model", "--family", dest="family", choices=FAMILIES, help="default: what the data implies")
+    add("-p", "--p", type=int, help="open exactly this many sites")
+    add("--demand", type=_number, help="of every customer, in place of a column")
+    add("--fixed-cost", type=_number, help="of every site, in place of a column")
+    add("--capacity", type=_number, help="of every site, in place of a column")
+    add("--single-source", action="store_true", help="under capacities, one site per customer")
+    add("--factors", type=lambda text: _numbers(text, 3, "3,0.75,2"), metavar="C,T,D", help="collection, transfer and distribution factors of hubs (default: 1,1,1)")
+    add("--must-open", action="append", metavar="SITE", help="may be repeated")
+    add("--must-close", action="append", metavar="SITE", help="may be repeated")
+
+    add = parser.add_argument_group("failures").add_argument
+    add("--penalty", type=_number, help="the cost of one unit of unmet demand")
+    add("--failure", type=_number, help="every site's probability, in place of a column")
+    add("--epicenter", action="append", type=lambda text: _numbers(text, 2, "29.96,-90.07"), metavar="LAT,LON", help="a hazard source, east-positive; may be repeated")
+    add("--alpha", action="append", type=_number, help="the probability at the source; once, or once for each")
+    add("--theta", action="append", type=_number, help="the distance over which the hazard fades")
+    add("--history", metavar="FILE", help="past outages: a row per period, a column of 0 and 1 per site")
+    add("--confidence", type=_number, help="use upper confidence bounds on the history's frequencies")
+    add("--law", "--distribution", type=lambda text: text.replace("-", "_"), choices=_LAWS, help="how failures coincide (default: worst_case)")
+    add("--beta", type=_number, help="in place of --law: from independent (0) to nested (1)")
+    add("--sample", type=int, metavar="N", help="replace the law by N seeded draws from it")
+    add("--gamma", "--conservativeness", type=_number, help="the weight of the disrupted cost (default: 1)")
+    add("--cvar", type=_number, metavar="LEVEL", help="minimise the mean of the worst 1 - LEVEL")
+
+
+def _add_solving(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("solving").add_argument
+    add("--solver", default="highs", help="any Pyomo MIP solver, for the master (default: highs)")
+    add("--gap", type=_number, default=1e-4, help="the relative gap (default: 0.0001)")
+    add("--time-limit", type=_number, metavar="SECONDS", help="for each solve")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON, and nothing else, on standard output")
+    add("--csv", metavar="FILE", help="also write the table as CSV")
+    add("--report", metavar="FILE.html", help="also write a self-contained page")
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "pyomo-reliable", description="Design networks whose sites can fail together.", epilog=_EXIT_CODES
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("demo", help="the usual and the robust design for 60 US cities")
+    for name, purpose in (
+        ("solve", "find the best design"),
+        ("compare", "cost the designs for no failures, independence and the worst case under each"),
+        ("export", "write the extensive form as an LP or MPS file"),
+    ):
+        command = commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False)
+        _add_input(command)
+        if name == "export":
+            command.add_argument("-o", "--output", required=True, metavar="FILE.lp|FILE.mps")
+            command.add_argument("--max-size", type=_number, help="in variables and rows (default: 5 million)")
+        else:
+            _add_solving(command)
+    return parser.parse_args(_joined(arguments))
+
+
+def _joined(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the -33.9,151.2 of a southern epicenter for a flag."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined[-1:] == ["--epicenter"] and re.match(r"-[\d.]", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined

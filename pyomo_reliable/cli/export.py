@@ -1,0 +1,51 @@
+"""`pyomo-reliable export`: the extensive form as a solver file."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..errors import ReliableLocationError
+from ..files.text import replacing
+from ..models import Network, build
+from ..plugins.extensive import ExtensiveForm, check_size
+
+_LONGEST_NAME = 80
+
+
+class _Labeler:
+    """Readable names that are safe in any solver file, and differ even if the originals barely do."""
+
+    def __init__(self) -> None:
+        self._labels: dict[int, str] = {}
+        self._taken: set[str] = set()
+
+    def __call__(self, component: Any) -> str:
+        if id(component) not in self._labels:
+            name = component.getname(fully_qualified=True).removeprefix("reliable.")
+            label = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:_LONGEST_NAME]
+            if label in self._taken:
+                label = f"{label}__{len(self._taken)}"
+            self._taken.add(label)
+            self._labels[id(component)] = label
+        return self._labels[id(component)]
+
+
+def export(network: Network, path: str, max_size: float | None) -> Any:
+    """Write the file, and return the transformed model."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".lp", ".mps"):
+        raise ReliableLocationError(f"{path}: the format is unknown. End the name with .lp or .mps.")
+    limit = ExtensiveForm.CONFIG.max_size if max_size is None else max_size
+    size = 2 * len(network.customers) * len(network.sites) * (1 if network.flow is None else len(network.sites))
+    check_size(size, 1, limit)  # the base model alone may be too large to build
+    model = build(network)
+    pyo.TransformationFactory("reliable.extensive_form").apply_to(model, max_size=limit)
+    # The MPS sense section is not read by every solver, and these models all minimise.
+    options = {"labeler": _Labeler(), **({"skip_objective_sense": True} if suffix == ".mps" else {})}
+    with replacing(path) as draft:
+        model.write(str(draft), format=suffix[1:], io_options=options)
+    return model

@@ -1,0 +1,50 @@
+"""Tables for a terminal, JSON and CSV. Names from the input stay plain text in each."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..files.text import replacing
+
+
+def printable(text: object) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def amount(value: float | None) -> str:
+    return "-" if value is None or not math.isfinite(value) else f"{value:,.2f}"
+
+
+def print_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
+    """The first `left` columns are text; the rest are aligned right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        aligned = (c.ljust(w) if n < left else c.rjust(w) for n, (c, w) in enumerate(zip(row, widths, strict=True)))
+        print("  ".join(aligned).rstrip())
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(_finite(content), indent=2, allow_nan=False))
+
+
+def _finite(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {key: _finite(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_finite(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content
+
+
+def write_csv(path: str, rows: Sequence[Sequence[object]]) -> None:
+    def inert(cell: object) -> object:
+        """A spreadsheet would run text that starts like a formula."""
+        cell = "; ".join(map(str, cell)) if isinstance(cell, list) else cell
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8-sig") as file:
+        csv.writer(file).writerows([map(inert, row) for row in rows])

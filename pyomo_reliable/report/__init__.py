@@ -1,0 +1,15 @@
+"""Pictures with matplotlib, each of which takes and returns an `Axes`, and a one-page report."""
+
+from .charts import plot_convergence, plot_correlation, plot_frontier, plot_regret, plot_scenarios
+from .map import plot_network
+from .page import write_report
+
+__all__ = [
+    "plot_convergence",
+    "plot_correlation",
+    "plot_frontier",
+    "plot_network",
+    "plot_regret",
+    "plot_scenarios",
+    "write_report",
+]

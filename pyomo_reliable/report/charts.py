@@ -1,0 +1,124 @@
+"""Charts of evaluations, studies and solves."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from ..errors import ReliableLocationError
+from ..evaluation import Evaluation
+from ..studies.curves import crossover, design_columns
+from .style import BLUE, COLOURS, GREY, ORANGE, axes, literal, with_separators
+
+
+def plot_scenarios(evaluation: Evaluation, ax: Any = None) -> Any:
+    """The staircase of operating cost against probability, from most sites down to fewest."""
+    if not evaluation.scenarios:
+        raise ReliableLocationError("This evaluation lists no scenarios. Evaluate under a Sample.")
+    ax = axes(ax)
+    scenarios = sorted(evaluation.scenarios, key=lambda s: (-len(s.down), -abs(s.cost)))
+    costs = np.array([scenario.cost for scenario in scenarios])
+    edges = np.cumsum([0.0, *(scenario.probability for scenario in scenarios)])
+    if edges[1] < 0.02:  # rare scenarios would be too thin to see
+        edges[0] = edges[1] / 3
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    if costs.min() > 0 and costs.max() > 30 * costs.min():
+        ax.set_yscale("log")
+    ax.stairs(costs, edges, baseline=None, color=BLUE, linewidth=2)
+    ax.margins(y=0.1)
+    bottom = ax.set_ylim(ax.get_ylim())[0]
+    ax.stairs(costs, edges, baseline=bottom, fill=True, alpha=0.12, color=BLUE)
+    mean = evaluation.total - evaluation.first_stage
+    ax.axhline(mean, color=ORANGE, linestyle="--", label=f"expected: {mean:,.0f}")
+    if len(scenarios) <= 15:
+        middles = np.sqrt(edges[:-1] * edges[1:]) if edges[0] else (edges[:-1] + edges[1:]) / 2
+        for scenario, middle in zip(scenarios, middles, strict=True):
+            ax.annotate(
+                len(scenario.down), (middle, scenario.cost), (0, 3),
+                textcoords="offset points", ha="center", fontsize=8, color=GREY,
+            )  # fmt: skip
+        ax.plot([], [], " ", label="numbers: open sites down")
+    ax.set(xlabel="cumulative probability", ylabel="operating cost", xlim=(edges[0], 1))
+    with_separators(ax.yaxis)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_regret(table: Any, by: str | None = None, ax: Any = None) -> Any:
+    """From `compare`, each design's regret under each law; from `sweep`, mean regret `by` a column."""
+    if "designed for" in table:
+        regrets = table.pivot(index="actual law", columns="designed for", values="regret")
+        regrets = regrets.loc[table["actual law"].unique(), table["designed for"].unique()]
+        labels = [f"designed for {name}" for name in regrets.columns]
+    else:
+        if by not in table:
+            raise ReliableLocationError(f"by is {by!r}. Name a swept column, such as {table.columns[0]!r}.")
+        names = [name for name in table.columns if name.endswith(": regret")]
+        regrets = table.groupby(by)[names].mean()
+        laws = [name.removesuffix(": regret") for name in names]
+        labels = [f"designed for {other}, meets {law}" for law, other in zip(laws, laws[::-1], strict=True)]
+    ax, width = axes(ax), 0.8 / len(labels)
+    places = np.arange(len(regrets))
+    for n, (label, colour) in enumerate(zip(labels, itertools.cycle(COLOURS))):
+        heights = regrets.iloc[:, n].to_numpy(dtype=float)
+        shown = np.where(np.isfinite(heights), heights, 0.0)
+        bars = ax.bar(places + (n + 0.5) * width - 0.4, shown, width, color=colour, label=literal(label))
+        ax.bar_label(bars, [f"{h:,.0f}" if math.isfinite(h) else "n/a" for h in heights], fontsize=8)
+    ax.set_xticks(places, list(map(literal, regrets.index)))
+    ax.set(xlabel=literal(regrets.index.name), ylabel="regret" if by is None else "mean regret")
+    ax.margins(y=0.25)
+    with_separators(ax.yaxis)
+    ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
+def plot_correlation(curve: Any, ax: Any = None) -> Any:
+    """From `correlation_curve`: each design's total against beta, and where two cross."""
+    ax, names = axes(ax), design_columns(curve)
+    for name, colour in zip(names, itertools.cycle(COLOURS)):
+        ax.plot(curve["beta"], curve[name], marker="o", color=colour, label=literal(name))
+    if len(names) > 1 and (beta := crossover(curve)) is not None:
+        ax.axvline(beta, color=GREY, linestyle=":", label=f"crossover at {beta:.2f}")
+    ax.set(xlabel="beta: share of the worst-case correlation", ylabel="expected total")
+    with_separators(ax.yaxis)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_frontier(frontier: Any, ax: Any = None, percent: bool = False) -> Any:
+    """From `frontier`: benefit and cost against gamma, or their percentages of the largest."""
+    ax, suffix = axes(ax), " %" * percent
+    for name, colour, label in (
+        ("benefit", BLUE, "benefit: saved under failures"),
+        ("cost", ORANGE, "cost: extra in normal operation"),
+    ):
+        ax.plot(frontier["gamma"], frontier[name + suffix], marker="o", color=colour, label=label)
+    ax.set(xlabel="gamma: weight on the disrupted cost")
+    ax.set(ylabel="% of its value at gamma 1" if percent else "change from the usual design")
+    with_separators(ax.yaxis)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_convergence(results: Any, ax: Any = None) -> Any:
+    """The bounds at each iteration, from the results of `SolverFactory("reliable")` or `Network`."""
+    steps = getattr(results, "progress", None)
+    if not steps:
+        raise ReliableLocationError("These results have no iterations. Use SolverFactory('reliable').")
+    ax, numbers = axes(ax), np.arange(1, len(steps) + 1)
+    bounds = np.array([(step.lower, step.upper) for step in steps])
+    bounds[~np.isfinite(bounds)] = np.nan
+    for column, colour, label in zip(bounds.T, (BLUE, ORANGE), ("lower bound", "upper bound"), strict=True):
+        ax.plot(numbers, column, marker="o", color=colour, label=label)
+    end = np.nanmax(np.abs(bounds[-1]), initial=0.0)
+    if end and np.nanmax(bounds) > 3 * end:  # early designs can be a hundred times too dear
+        ax.set_ylim(min(0.0, np.nanmin(bounds)), 2.5 * end)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set(xlabel="iteration", ylabel="objective")
+    with_separators(ax.yaxis)
+    ax.legend(frameon=False)
+    return ax

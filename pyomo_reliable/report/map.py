@@ -1,0 +1,94 @@
+"""The network in one scenario."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays.program import Array
+from ..errors import ReliableLocationError, require
+from ..evaluation import site_list
+from ..studies.design import service
+from ..studies.subject import Design, subject_of
+from .style import BLUE, GREY, axes, literal
+
+_MOST_LABELS = 30
+
+
+def plot_network(
+    model: Any,
+    positions: Any,
+    design: Design = None,
+    down: Iterable[Hashable] = (),
+    *,
+    customer_positions: Any = None,
+    geographic: bool = True,
+    ax: Any = None,
+) -> Any:
+    """Draw who serves whom while the sites `down` are down, with each site's risk as its colour.
+
+    `positions` maps sites, and customers unless they have their own, to (latitude, longitude), or
+    to (x, y) if not `geographic`. A DataFrame with those two columns will do.
+    """
+    subject = subject_of(model)
+    problem, x = subject.problem, subject.design(design)
+    down = site_list(problem, down, "down")
+    plan, weight = service(problem, x, down), subject.sizes()[1]
+    labels, shares, unmet = problem.recourse.customers, plan.by_site, plan.unmet
+    if problem.recourse.name == "hub":  # draw each trip's last leg
+        labels = [trip[-1] if isinstance(trip, tuple) else trip for trip in labels]
+        labels, node = list(dict.fromkeys(labels)), labels
+        member = np.array([[end == label for end in node] for label in labels]) * weight
+        weight = member.sum(axis=1)
+        shares, unmet = member @ shares / weight[:, None], member @ unmet / weight
+    sites = _places(positions, problem.sites, geographic)
+    customers = _places(positions if customer_positions is None else customer_positions, labels, geographic)
+
+    ax = axes(ax, (8.5, 5.0))
+    i, j = np.nonzero(shares > 1e-6)
+    lines = require("matplotlib.collections", "plot").LineCollection
+    legs = np.stack([customers[i], sites[j]], axis=1)
+    ax.add_collection(lines(legs, colors=BLUE, linewidths=0.3 + 0.7 * shares[i, j], alpha=0.55, zorder=1))
+    size = 6 + 70 * np.sqrt(weight / (weight.max(initial=0.0) or 1.0))
+    size /= max(1.0, math.sqrt(len(labels) / 100))
+    risk = {"cmap": "YlOrRd", "vmin": 0.0, "vmax": problem.failure.max() or 1.0}
+    ax.scatter(*customers.T, s=size, color="#c9ced6", linewidths=0, zorder=2, label="customer")
+    if (short := unmet > 1e-6).any():
+        ax.scatter(*customers[short].T, s=size[short] + 25, c="none", edgecolors="crimson", zorder=3, label="unmet demand")
+    opened = problem.recourse.open_sites(x)
+    ax.scatter(*sites[~opened].T, s=9, c=problem.failure[~opened], marker="s", edgecolors=GREY, linewidths=0.3, zorder=3, **risk)
+    drawn = ax.scatter(*sites[opened].T, s=120, c=problem.failure[opened], marker="s", edgecolors="black", zorder=4, **risk)
+    ax.scatter([], [], s=70, c="white", marker="s", edgecolors="black", label="open site")
+    if (lost := opened & [site in down for site in problem.sites]).any():
+        ax.scatter(*sites[lost].T, s=190, c="black", marker="x", linewidths=2, zorder=5, label="down")
+    for n in np.flatnonzero(opened) if opened.sum() <= _MOST_LABELS else ():
+        ax.annotate(
+            literal(problem.sites[n])[:30], sites[n], (0, 9), textcoords="offset points", ha="center",
+            fontsize=8, zorder=6, bbox={"fc": "white", "ec": "none", "alpha": 0.75, "pad": 1},
+        )  # fmt: skip
+    ax.figure.colorbar(drawn, ax=ax, label="probability of being down", shrink=0.7)
+    ax.set_aspect(1 / math.cos(math.radians(np.clip(sites[:, 1].mean(), -80, 80))) if geographic else 1)
+    ax.set(xlabel="longitude" if geographic else "x", ylabel="latitude" if geographic else "y")
+    ax.margins(0.08)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False, fontsize=8, markerscale=0.7)
+    return ax
+
+
+def _places(positions: Any, labels: Sequence[Hashable], geographic: bool) -> Array:
+    """As (horizontal, vertical)."""
+    if hasattr(positions, "columns"):
+        names = ["latitude", "longitude"] if geographic else ["x", "y"]
+        chosen = positions[names] if set(names) <= set(positions.columns) else positions
+        positions = dict(zip(chosen.index, chosen.to_numpy(), strict=True))
+    places = np.empty((len(labels), 2))
+    for n, label in enumerate(labels):
+        try:
+            places[n] = tuple(positions[label])
+        except (LookupError, TypeError, ValueError):
+            raise ReliableLocationError(
+                f"positions has no pair of coordinates for {label!r}. Give one for every site and customer."
+            ) from None
+    return places[:, ::-1] if geographic else places
