@@ -17,8 +17,15 @@ from .program import Array, Program
 _Status = highspy.HighsModelStatus
 _SETTLED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded, _Status.kObjectiveBound)
 
-# On a small MIP this heuristic takes longer than the whole search.
-SMALL_MIP = {"mip_heuristic_run_feasibility_jump": False}
+# On a small MIP these take longer than the whole search.
+SMALL_MIP: dict[str, Any] = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+}
 # Cheaper pivots, for LPs that are re-solved in a few of them.
 DEVEX = {"simplex_dual_edge_weight_strategy": 1}
 

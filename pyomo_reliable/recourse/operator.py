@@ -10,6 +10,8 @@ from ..arrays import highs
 from ..arrays.program import Array, SecondStage
 from ..clock import UNLIMITED, Clock, OutOfTime
 
+_MOST_ROUNDINGS = 50
+
 
 class Operator:
     """A warm-started LP of the second stage, with a MIP behind it for integer plans."""
@@ -41,8 +43,10 @@ class Operator:
         solution = self._lp.getSolution()
         return np.array(solution.col_value), np.array(solution.row_dual)
 
-    def solve(self, x: Array, clock: Clock = UNLIMITED) -> tuple[float, Array | None]:
-        """The exact cost, and a plan if that is finite."""
+    def solve(
+        self, x: Array, clock: Clock = UNLIMITED, enough: float = -math.inf
+    ) -> tuple[float, Array | None]:
+        """The exact cost, and a plan if that is finite; or any plan that costs at most `enough`."""
         cost = self.relaxation(x, clock)
         if not math.isfinite(cost):
             return cost, None
@@ -50,6 +54,8 @@ class Operator:
         whole = plan[self._integer]
         if np.all(np.abs(whole - np.round(whole)) < 1e-9):
             return cost, plan
+        if cost < enough and (found := self._dive(enough, clock)):
+            return found
         outcome = highs.solve(self.stage.at(x), 1e-9, clock, **highs.SMALL_MIP)
         if not outcome.finished:
             raise OutOfTime
@@ -57,3 +63,27 @@ class Operator:
             return outcome.bound, None
         plan = self.stage.program.snap(outcome.x)
         return self.stage.program.offset + float(self.stage.program.cost @ plan), plan
+
+    def _dive(self, enough: float, clock: Clock) -> tuple[float, Array] | None:
+        """Round one column at a time in the warm LP, which is far quicker than starting a MIP."""
+        program, lp = self.stage.program, self._lp
+        lower, upper = program.lower.copy(), program.upper.copy()
+        try:
+            for _ in range(_MOST_ROUNDINGS):
+                plan = np.array(lp.getSolution().col_value)
+                part = (plan[self._integer] + 1e-9) % 1
+                if part.max() < 2e-9:
+                    return float(lp.getObjectiveValue()), plan
+                column = self._integer[part.argmax()]
+                up = math.ceil(plan[column]), upper[column]
+                for bounds in (up, (lower[column], math.floor(plan[column]))):
+                    lp.changeColBounds(column, *bounds)
+                    if highs.reoptimise(lp, clock) <= enough:
+                        lower[column], upper[column] = bounds
+                        break
+                else:
+                    break
+            return None
+        finally:
+            integer = self._integer
+            lp.changeColsBounds(len(integer), integer, program.lower[integer], program.upper[integer])

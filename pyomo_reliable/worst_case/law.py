@@ -16,6 +16,8 @@ from ..recourse.base import Recourse
 from .pricing import Pricer, pricer_for
 from .search import SearchLimit
 
+_SAFEST = 8
+
 
 @dataclass(frozen=True)
 class WorstCase:
@@ -72,7 +74,10 @@ def worst_case(
                 break
             if lower >= enough:
                 break
-            pricer = pricer or pricer_for(recourse, surely_up, sites, clock)
+            if pricer is None:
+                if recourse.monotone and len(sites) > 2 * _SAFEST:
+                    upper = min(upper, _without_the_riskiest(recourse, x, sites, most, clock))
+                pricer = pricer_for(recourse, surely_up, sites, clock)
             found, excess = pricer.improve(worth, threshold, slack, master.support())
             upper = min(upper, lower + max(excess, 0.0))
             added = [master.add(state, value) for state, value in found]
@@ -88,6 +93,13 @@ def worst_case(
         return WorstCase(Finite(np.ones(1), up[None]), math.inf, math.inf)
     lower = master.solve()[0]
     return WorstCase(master.law(sites, most), lower, max(lower, upper))
+
+
+def _without_the_riskiest(recourse: Recourse, x: Array, sites: Array, most: Array, clock: Clock) -> float:
+    """An upper bound to fall back on: the worst case if only the safest sites were ever up."""
+    most = most.copy()
+    most[sites[np.argsort(most[sites])[_SAFEST:]]] = 1.0
+    return worst_case(recourse, x, most, most, clock).upper
 
 
 class _Master:

@@ -44,6 +44,7 @@ class StateSearch:
         self._lower = np.concatenate([program.lower, program.row_lower, [-np.inf]]) - _NOISE
         self._upper = np.concatenate([program.upper, program.row_upper, [np.inf]]) + _NOISE
         self._costs: dict[bytes, float] = {}
+        self._exact: set[bytes] = set()
         self._budget = math.inf if len(added) <= MOST_SITES else _SOLVES_PAST_THE_LIMIT
 
     def improve(
@@ -62,13 +63,16 @@ class StateSearch:
         return list(self._found.values()), math.inf if self._found else slack
 
     def _plan(self, up: Array) -> Array:
-        """Solve a state exactly, and keep it if it improves the law."""
+        """Find a plan that rules the state out, or else solve it and keep it for the law."""
         self._budget -= 1
         if self._budget < 0:
             raise SearchLimit
         x = self._base + up @ self._added
-        cost, plan = self._operator.solve(x, self._clock)
+        enough = self._target - float(self._worth @ up)
+        cost, plan = self._operator.solve(x, self._clock, enough)
         self._costs[up.tobytes()] = cost
+        if cost > enough:
+            self._exact.add(up.tobytes())
         self._score(up)
         assert plan is not None  # an infeasible state has ended the round
         activity = self._stage.program.matrix @ plan + self._stage.link @ x
@@ -76,10 +80,11 @@ class StateSearch:
 
     def _score(self, up: Array) -> float:
         key = up.tobytes()
-        if key not in self._costs:
+        enough = self._target - float(self._worth @ up)
+        if key not in self._exact and self._costs.get(key, math.inf) > enough:
             self._plan(up)
         score = self._costs[key] + float(self._worth @ up)
-        if score > self._target:
+        if self._costs[key] > enough:
             self._found[key] = (up.copy(), self._costs[key])
             if score == math.inf or len(self._found) >= _STATES_PER_ROUND:
                 raise _Enough
