@@ -3,6 +3,8 @@
 Down sites get no variables and equal probabilities share a scenario. Nothing here uses the package.
 """
 
+import itertools
+
 import numpy as np
 import pyomo.environ as pyo
 
@@ -12,7 +14,7 @@ def nested_scenarios(failure):
     levels = np.unique(np.concatenate([[0.0, 1.0], failure]))
     return [
         (float(high - low), np.flatnonzero(failure <= low).tolist())
-        for low, high in zip(levels[:-1], levels[1:], strict=True)
+        for low, high in itertools.pairwise(levels)
     ]
 
 

@@ -1,21 +1,21 @@
 """`ReliableLocation`: the declaration that sites fail, and the answers read from it.
 
-    import pyomo.environ as pyo
-    from pyomo_reliable import ReliableLocation
+import pyomo.environ as pyo
+from pyomo_reliable import ReliableLocation
 
-    miles = {"Austin": 10, "Albany": 25}
-    m = pyo.ConcreteModel()
-    m.build = pyo.Var(list(miles), within=pyo.Binary)
-    m.ship = pyo.Var(list(miles), within=pyo.NonNegativeReals)
-    m.serve = pyo.Constraint(expr=sum(m.ship.values()) == 1)
-    m.link = pyo.Constraint(list(miles), rule=lambda m, j: m.ship[j] <= m.build[j])
-    m.cost = pyo.Objective(expr=sum(20 * m.build[j] + miles[j] * m.ship[j] for j in miles))
+miles = {"Austin": 10, "Albany": 25}
+m = pyo.ConcreteModel()
+m.build = pyo.Var(list(miles), within=pyo.Binary)
+m.ship = pyo.Var(list(miles), within=pyo.NonNegativeReals)
+m.serve = pyo.Constraint(expr=sum(m.ship.values()) == 1)
+m.link = pyo.Constraint(list(miles), rule=lambda m, j: m.ship[j] <= m.build[j])
+m.cost = pyo.Objective(expr=sum(20 * m.build[j] + miles[j] * m.ship[j] for j in miles))
 
-    m.reliable = ReliableLocation(
-        open=m.build, failure={"Austin": 0.04, "Albany": 0.01}, penalty={m.serve: 1000}
-    )
-    pyo.SolverFactory("reliable").solve(m)
-    assert m.reliable.open_sites() == ["Albany"]
+m.reliable = ReliableLocation(
+    open=m.build, failure={"Austin": 0.04, "Albany": 0.01}, penalty={m.serve: 1000}
+)
+pyo.SolverFactory("reliable").solve(m)
+assert m.reliable.open_sites() == ["Albany"]
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ from pyomo.core.base.block import ScalarBlock
 
 from .arrays.program import Array
 from .clock import UNLIMITED, Clock
-from .disruption.distributions import Distribution, GaussianCopula
+from .disruption.distributions import Distribution
 from .errors import InputWarning, ReliableLocationError, some, warn
 from .evaluation import Evaluation, design_for, evaluate, site_list
 from .reading.declaration import Declaration, settled
@@ -40,9 +40,15 @@ from .reading.model import Reading, Rewrite, current_values, read
 from .reading.structure import Structure
 
 _ARGUMENTS = (
-    "open", "failure", "penalty", "first_stage", "distribution", "conservativeness", "cvar",
+    "open",
+    "failure",
+    "penalty",
+    "first_stage",
+    "distribution",
+    "conservativeness",
+    "cvar",
     "demand",
-)  # fmt: skip
+)
 
 
 class ReliableLocation(ScalarBlock):
@@ -80,9 +86,15 @@ class ReliableLocation(ScalarBlock):
     ) -> None:
         super().__init__(**block_options)
         self._declaration = Declaration(
-            settled(open), failure, dict(penalty) if isinstance(penalty, Mapping) else penalty,
-            settled(first_stage), distribution, conservativeness, cvar, demand,
-        )  # fmt: skip
+            settled(open),
+            failure,
+            dict(penalty) if isinstance(penalty, Mapping) else penalty,
+            settled(first_stage),
+            distribution,
+            conservativeness,
+            cvar,
+            demand,
+        )
         self._declaration.check_options()
         self._rewrite: Rewrite | None = None
         # Fail here if possible: an error inside `construct` would leave the block on the model.
@@ -168,11 +180,8 @@ class ReliableLocation(ScalarBlock):
             reading.check_whole(x)
         else:
             design = site_list(problem, design)
-            x = reading.design_opening(design)
-            if x is None:
-                if isinstance(problem.distribution, GaussianCopula):
-                    problem = replace(problem, distribution="independent")
-                x = design_for(problem, design)
+            solved = reading.design_opening(design)
+            x = design_for(problem, design) if solved is None else solved
         first = problem.first
         broken = [reading.stages.first_rows[n].name for n in first.violated_rows(x)]
         outside = (x < first.lower - 1e-6) | (x > first.upper + 1e-6)
@@ -214,7 +223,8 @@ class ReliableLocation(ScalarBlock):
 
     def _repr_html_(self) -> str:
         rows = "".join(
-            f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in self._summary()
+            f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>"
+            for name, text in self._summary()
         )
         return f"<table><caption>ReliableLocation</caption>{rows}</table>"
 

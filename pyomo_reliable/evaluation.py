@@ -81,9 +81,10 @@ class Evaluation:
         )
         hidden = len(self.scenarios) - _ROWS_SHOWN
         span = " ({:,.2f} to {:,.2f})".format(*self.interval) if self.interval else ""
+        opened = html.escape(some(self.open_sites, 30))
         return (
             f"<p><b>Total {self.total:,.2f}</b>, {self.status}{span}, of which "
-            f"{self.first_stage:,.2f} is first stage. Open: {html.escape(some(self.open_sites, 30))}."
+            f"{self.first_stage:,.2f} is first stage. Open: {opened}."
             "</p><table><tr><th>probability</th><th>down</th><th>operating</th></tr>"
             f"{rows}</table>" + (f"<p>and {hidden:,} more scenarios</p>" if hidden > 0 else "")
         )
@@ -137,9 +138,14 @@ def evaluate(
             BoundWarning,
         )
     return Evaluation(
-        sense * (first + operating) + 0.0, sense * first + 0.0, scenarios, problem.named(opened),
-        status, None if status == "exact" else (low, high), beta,
-    )  # fmt: skip
+        sense * (first + operating) + 0.0,
+        sense * first + 0.0,
+        scenarios,
+        problem.named(opened),
+        status,
+        None if status == "exact" else (low, high),
+        beta,
+    )
 
 
 def _costs(problem: Problem, x: Array, up: Array, executor: Executor | None) -> Array:
@@ -162,7 +168,9 @@ def _costs_of_states(recourse: Recourse, x: Array, up: Array) -> Array:
 
 def site_list(problem: Problem, sites: Iterable[Hashable], what: str = "design") -> list[Hashable]:
     if isinstance(sites, str) or not isinstance(sites, Iterable):
-        raise ReliableLocationError(f"{what} is {sites!r}. Give a list of sites, as in [{sites!r}].")
+        raise ReliableLocationError(
+            f"{what} is {sites!r}. Give a list of sites, as in [{sites!r}]."
+        )
     sites, known = list(sites), set(problem.sites)
     if unknown := [s for s in sites if not isinstance(s, Hashable) or s not in known]:
         raise ReliableLocationError(
@@ -187,6 +195,8 @@ def design_for(problem: Problem, sites: Sequence[Hashable]) -> Array:
     groups = np.unique(site_of[chosen & first.integer])
     first = replace(first, lower=lower, upper=upper)
     first = first.with_rows((site_of == groups[:, None]) * first.integer * 1.0, 1.0, np.inf)
+    if isinstance(problem.distribution, GaussianCopula):
+        problem = replace(problem, distribution="independent")
     x = solve(replace(problem, first=first), rel_gap=1e-9).x
     if x is None:
         raise ReliableLocationError(

@@ -56,9 +56,14 @@ def summarise(problem: Problem, solution: Solution) -> Result:
         for step in solution.steps
     ]
     return Result(
-        solution.status, total, [] if x is None else problem.open_sites(x),
-        *in_own_sense(sense, solution.lower, solution.upper), solution.gap, interval, steps,
-    )  # fmt: skip
+        solution.status,
+        total,
+        [] if x is None else problem.open_sites(x),
+        *in_own_sense(sense, solution.lower, solution.upper),
+        solution.gap,
+        interval,
+        steps,
+    )
 
 
 def _estimate(problem: Problem, x: Array) -> Evaluation:

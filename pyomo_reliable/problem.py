@@ -17,7 +17,7 @@ from .recourse.base import Recourse
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise the first stage plus the risk of the recourse. `sense` is -1 for a negated profit."""
+    """Minimise the first stage plus the risk of the recourse. `sense` is -1 for a profit."""
 
     first: Program
     recourse: Recourse
@@ -48,7 +48,7 @@ class Problem:
         return float(self.first.offset + self.first.cost @ x)
 
     def named(self, mask: Array) -> list[Hashable]:
-        return [self.sites[j] for j in np.flatnonzero(mask)]
+        return [self.sites[j] for j in np.flatnonzero(mask).tolist()]
 
     def open_sites(self, x: Array) -> list[Hashable]:
         return self.named(self.recourse.open_sites(x))

@@ -33,7 +33,9 @@ def _failure(rng, sites):
 def _start(rng, most=4):
     m = pyo.ConcreteModel()
     count = _whole(rng, 2, most)
-    sites = _pick(rng, list(range(1, count + 1)), list("wxyz")[:count], [("s", n) for n in range(count)])
+    sites = _pick(
+        rng, list(range(1, count + 1)), list("wxyz")[:count], [("s", n) for n in range(count)]
+    )
     m.build = pyo.Var(sites, within=pyo.Binary)
     m.side = pyo.ConstraintList()
     m.rows = pyo.ConstraintList()
@@ -183,7 +185,11 @@ def sizes(rng):
     m, customers = case.model, range(2)
     m.extra = pyo.Var(sites, within=pyo.NonNegativeIntegers, bounds=(0, _whole(rng, 1, 2)))
     m.contract = pyo.Var(within=pyo.Binary)
-    m.y = pyo.Var(customers, range(len(sites)), within=_pick(rng, pyo.NonNegativeReals, pyo.NonNegativeReals, pyo.NonNegativeIntegers))
+    m.y = pyo.Var(
+        customers,
+        range(len(sites)),
+        within=_pick(rng, pyo.NonNegativeReals, pyo.NonNegativeReals, pyo.NonNegativeIntegers),
+    )
     m.spot = pyo.Var(customers, within=pyo.NonNegativeReals)
     case.first_stage = [m.contract]
     m.rows.add(sum(m.spot.values()) <= 3 * m.contract)
@@ -241,16 +247,23 @@ def _hub_data(rng):
     points = rng.integers(0, 20, (count, 2))
     flow = rng.integers(0, 4, (count, count)) * (rng.random((count, count)) < 0.5)
     flow[0, 1] = 2
-    return np.abs(points[:, None] - points).sum(axis=2), flow, (1, _pick(rng, 0.2, 0.7), _pick(rng, 1, 2))
+    return (
+        np.abs(points[:, None] - points).sum(axis=2),
+        flow,
+        (1, _pick(rng, 0.2, 0.7), _pick(rng, 1, 2)),
+    )
 
 
 def built_hub(rng):
     """From the builder, and sometimes edited afterwards."""
     distance, flow, factors = _hub_data(rng)
     m = models.hub(
-        distance, flow, rng.integers(0, 25, len(flow)), factors=factors,
+        distance,
+        flow,
+        rng.integers(0, 25, len(flow)),
+        factors=factors,
         forbidden=_pick(rng, [], [], [(0, 2)]),
-    )  # fmt: skip
+    )
     m.side = pyo.ConstraintList()
     case = Case(m, {j: [m.open[j]] for j in m.sites}, _failure(rng, m.sites))
     case.short = [(row, 1, 120) for row in m.serve.values()]
@@ -283,7 +296,9 @@ def path_hub(rng):
             through = sum(m.path[i, j, k, h] + int(h != k) * m.path[i, j, h, k] for h in nodes)
             m.rows.add(through <= m.hub[k])
             for h in nodes:
-                miles = collect * distance[i, k] + transfer * distance[k, h] + deliver * distance[h, j]
+                miles = (
+                    collect * distance[i, k] + transfer * distance[k, h] + deliver * distance[h, j]
+                )
                 cost += float(flow[i, j] * miles) * m.path[i, j, k, h]
     return _finish(rng, case, cost)
 

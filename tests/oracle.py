@@ -69,16 +69,21 @@ class Oracle:
         return row, standard.constant
 
     def operating(self, x, down):
-        alive = tuple(0 if j is not None and down[j] else v for v, j in zip(x, self.owner, strict=True))
+        alive = tuple(
+            0 if j is not None and down[j] else v for v, j in zip(x, self.owner, strict=True)
+        )
         if alive not in self._known:
             keep, shift = ~self.side, self.link @ alive
             rows = LinearConstraint(
                 self.matrix[keep], (self.low - shift)[keep], (self.high - shift)[keep]
             )
             found = milp(
-                self.cost, constraints=rows, bounds=self.bounds, integrality=self.integer,
+                self.cost,
+                constraints=rows,
+                bounds=self.bounds,
+                integrality=self.integer,
                 options={"mip_rel_gap": 0, "presolve": False},
-            )  # fmt: skip
+            )
             assert found.status in (0, 2)
             self._known[alive] = found.fun if found.status == 0 else math.inf
         return self._known[alive]
@@ -89,12 +94,18 @@ class Oracle:
         if distribution == "independent":
             return np.where(down, q, 1 - q).prod(axis=1)
         if distribution == "nested":
-            return np.maximum(np.where(down, q, 1).min(axis=1) - np.where(down, 0, q).max(axis=1), 0)
+            return np.maximum(
+                np.where(down, q, 1).min(axis=1) - np.where(down, 0, q).max(axis=1), 0
+            )
         if isinstance(distribution, float):
             return distribution * self.law("nested") + (1 - distribution) * self.law("independent")
         return np.array(
             [
-                sum(p for p, sites in distribution if list(state) == [s in sites for s in self.sites])
+                sum(
+                    p
+                    for p, sites in distribution
+                    if list(state) == [s in sites for s in self.sites]
+                )
                 for state in down
             ]
         )

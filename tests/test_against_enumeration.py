@@ -96,7 +96,9 @@ def check_normal_plan(case, oracle, x):
 @given(seed=seeds)
 def test_the_worst_case(family, route, seed):
     case = FAMILIES[family](np.random.default_rng(seed))
-    check_route(route, case, Oracle(case), {"distribution": "worst_case"}, {"distribution": "worst_case"})
+    check_route(
+        route, case, Oracle(case), {"distribution": "worst_case"}, {"distribution": "worst_case"}
+    )
 
 
 @families

@@ -57,7 +57,9 @@ def _program(search: Search, known: list[Finite], needed: list[Finite]) -> Progr
     """Minimise the largest expected cost under the `known` laws, and operate under `needed`."""
     recourse, first = search.problem.recourse, search.problem.first
     stage = recourse.as_program()
-    up, state = np.unique(np.vstack([law.up for law in known + needed]), axis=0, return_inverse=True)
+    up, state = np.unique(
+        np.vstack([law.up for law in known + needed]), axis=0, return_inverse=True
+    )
     weights, start = np.zeros((len(known), len(up))), 0
     for row, law in zip(weights, known, strict=True):
         np.add.at(row, state.ravel()[start : start + len(law.up)], law.probability)

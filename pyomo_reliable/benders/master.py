@@ -114,9 +114,14 @@ class Master:
                 self._rescale(0.0)
             matrix, lower = self._rows(cuts)
             self._lp.addRows(
-                len(cuts), lower, np.full(len(cuts), np.inf),
-                matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data,
-            )  # fmt: skip
+                len(cuts),
+                lower,
+                np.full(len(cuts), np.inf),
+                matrix.nnz,
+                matrix.indptr[:-1],
+                matrix.indices,
+                matrix.data,
+            )
             self._batches.append(cuts)
             self._idle = np.append(self._idle, np.zeros(len(cuts), dtype=int))
         return len(cuts)

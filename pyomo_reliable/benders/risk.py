@@ -55,7 +55,8 @@ class Risk:
         if weight == 0:
             self.base: Blend = ((1.0, Nested(np.zeros_like(problem.failure))),)
         elif nested and (not level or recourse.monotone or problem.distribution == "worst_case"):
-            assert isinstance(law := disrupted[0][1], Nested)
+            law = disrupted[0][1]
+            assert isinstance(law, Nested)
             self.base = ((1.0, Nested(weight * laws.tail_marginals(law.failure, level)[1])),)
         else:
             if level:
@@ -69,7 +70,8 @@ class Risk:
 
         self.tight = not self.searches and not recourse.integer
         """At a design, `cuts` reach the risk."""
-        self._bands, share = 1, np.ones(1)
+        self._bands = 1
+        share: Array = np.ones(1)
         if not recourse.closed_form:
             probability = self.base[0][1].listed().probability
             self._bands = max(1, min(len(probability), _THETAS // len(recourse.floor)))

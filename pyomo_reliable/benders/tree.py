@@ -61,7 +61,10 @@ class Tree:
         # The tallies follow the columns, in everything that the tree branches on.
         self._width, tallies = len(search.master.lower), search.master.tallies.sum(axis=1)
         self._integer = np.flatnonzero(np.append(search.problem.first.integer, tallies > 0))
-        lower, upper = np.append(self._master.lower, 0 * tallies), np.append(self._master.upper, tallies)
+        lower, upper = (
+            np.append(self._master.lower, 0 * tallies),
+            np.append(self._master.upper, tallies),
+        )
         self._numbers = itertools.count()
         self._open = [_Node(search.lower, -1, lower, upper)]
         self._gains = np.zeros((2, len(lower)))
@@ -131,7 +134,9 @@ class Tree:
         if search.problem.recourse.closed_form:
             round_off(search, point.x)
         lower[: self._width], upper[: self._width] = tighten(search, point)
-        return self._branch(node._replace(bound=point.value, lower=lower, upper=upper), x, fractional)
+        return self._branch(
+            node._replace(bound=point.value, lower=lower, upper=upper), x, fractional
+        )
 
     def _learn(self, node: _Node, value: float) -> None:
         value = min(value, self._search.upper)
@@ -151,11 +156,17 @@ class Tree:
         column = int(fractional[chosen])
         down, up = (
             _Node(
-                node.bound, next(self._numbers), node.lower, node.upper, node.depth + 1,
-                column, side, x[column],
+                node.bound,
+                next(self._numbers),
+                node.lower,
+                node.upper,
+                node.depth + 1,
+                column,
+                side,
+                x[column],
             )
             for side in (0, 1)
-        )  # fmt: skip
+        )
         near, far = (up, down) if part[chosen] > 0.3 else (down, up)
         heapq.heappush(self._open, far)
         if search.best is None or node.bound - search.lower < 0.5 * (search.upper - search.lower):

@@ -21,7 +21,9 @@ def _number(text: str) -> float:
     except ValueError:
         value = math.nan
     if not 0 <= value < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is no number from 0 up, such as 0.05, 5% or 40000")
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is no number from 0 up, such as 0.05, 5% or 40000"
+        )
     return value
 
 
@@ -39,7 +41,9 @@ def _named_column(text: str) -> tuple[str, str]:
     role, _, header = text.partition("=")
     role = role.strip().replace("-", "_")
     if role not in SYNONYMS or not header:
-        raise argparse.ArgumentTypeError(f"give ROLE=HEADER, with a role among {', '.join(SYNONYMS)}")
+        raise argparse.ArgumentTypeError(
+            f"give ROLE=HEADER, with a role among {', '.join(SYNONYMS)}"
+        )
     return role, header
 
 
@@ -52,43 +56,116 @@ def _row_numbers(text: str) -> list[int]:
 def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="a table of sites (CSV, TSV, xlsx, xls) or an OR-Library file")
     add = parser.add_argument_group("input").add_argument
-    add("--customers", metavar="FILE", help="a table of customers; otherwise the sites are the customers")
-    add("--costs", metavar="FILE", help="cost per unit of demand, wide or long; empty forbids the pair")
+    add(
+        "--customers",
+        metavar="FILE",
+        help="a table of customers; otherwise the sites are the customers",
+    )
+    add(
+        "--costs",
+        metavar="FILE",
+        help="cost per unit of demand, wide or long; empty forbids the pair",
+    )
     add("--flows", metavar="FILE", help="flows between nodes, wide or long, for hubs")
     add("--format", choices=FORMATS, help="of the main file; 'matrix' is a cost matrix alone")
-    add("--column", action="append", default=[], type=_named_column, metavar="ROLE=HEADER", help=f"name a column; the roles are {', '.join(SYNONYMS)}")
+    add(
+        "--column",
+        action="append",
+        default=[],
+        type=_named_column,
+        metavar="ROLE=HEADER",
+        help=f"name a column; the roles are {', '.join(SYNONYMS)}",
+    )
     add("--sheet", help="of the main workbook (default: the first with a table)")
-    add("--skip-rows", type=_row_numbers, default=[], metavar="N,N", help="rows of the main file to leave out")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if it is ambiguous")
+    add(
+        "--skip-rows",
+        type=_row_numbers,
+        default=[],
+        metavar="N,N",
+        help="rows of the main file to leave out",
+    )
+    add(
+        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if it is ambiguous"
+    )
     add("--encoding", help="of text files (default: UTF-8, UTF-16 or Windows-1252, as found)")
-    add("--units", choices=("miles", "km"), default="miles", help="of distances and theta (default: miles)")
+    add(
+        "--units",
+        choices=("miles", "km"),
+        default="miles",
+        help="of distances and theta (default: miles)",
+    )
     add("--km", dest="units", action="store_const", const="km", help="the same as --units km")
-    add("--west-positive", action="store_true", help="the files' longitudes are positive to the west")
+    add(
+        "--west-positive",
+        action="store_true",
+        help="the files' longitudes are positive to the west",
+    )
     add("--trust-coordinates", action="store_true", help="accept places that look swapped")
 
     add = parser.add_argument_group("model").add_argument
-    add("--model", "--family", dest="family", choices=FAMILIES, help="default: what the data implies")
+    add(
+        "--model",
+        "--family",
+        dest="family",
+        choices=FAMILIES,
+        help="default: what the data implies",
+    )
     add("-p", "--p", type=int, help="open exactly this many sites")
     add("--demand", type=_number, help="of every customer, in place of a column")
     add("--fixed-cost", type=_number, help="of every site, in place of a column")
     add("--capacity", type=_number, help="of every site, in place of a column")
     add("--single-source", action="store_true", help="under capacities, one site per customer")
-    add("--factors", type=lambda text: _numbers(text, 3, "3,0.75,2"), metavar="C,T,D", help="collection, transfer and distribution factors of hubs (default: 1,1,1)")
+    add(
+        "--factors",
+        type=lambda text: _numbers(text, 3, "3,0.75,2"),
+        metavar="C,T,D",
+        help="collection, transfer and distribution factors of hubs (default: 1,1,1)",
+    )
     add("--must-open", action="append", metavar="SITE", help="may be repeated")
     add("--must-close", action="append", metavar="SITE", help="may be repeated")
 
     add = parser.add_argument_group("failures").add_argument
     add("--penalty", type=_number, help="the cost of one unit of unmet demand")
     add("--failure", type=_number, help="every site's probability, in place of a column")
-    add("--epicenter", action="append", type=lambda text: _numbers(text, 2, "29.96,-90.07"), metavar="LAT,LON", help="a hazard source, east-positive; may be repeated")
-    add("--alpha", action="append", type=_number, help="the probability at the source; once, or once for each")
+    add(
+        "--epicenter",
+        action="append",
+        type=lambda text: _numbers(text, 2, "29.96,-90.07"),
+        metavar="LAT,LON",
+        help="a hazard source, east-positive; may be repeated",
+    )
+    add(
+        "--alpha",
+        action="append",
+        type=_number,
+        help="the probability at the source; once, or once for each",
+    )
     add("--theta", action="append", type=_number, help="the distance over which the hazard fades")
-    add("--history", metavar="FILE", help="past outages: a row per period, a column of 0 and 1 per site")
-    add("--confidence", type=_number, help="use upper confidence bounds on the history's frequencies")
-    add("--law", "--distribution", type=lambda text: text.replace("-", "_"), choices=_LAWS, help="how failures coincide (default: worst_case)")
+    add(
+        "--history",
+        metavar="FILE",
+        help="past outages: a row per period, a column of 0 and 1 per site",
+    )
+    add(
+        "--confidence",
+        type=_number,
+        help="use upper confidence bounds on the history's frequencies",
+    )
+    add(
+        "--law",
+        "--distribution",
+        type=lambda text: text.replace("-", "_"),
+        choices=_LAWS,
+        help="how failures coincide (default: worst_case)",
+    )
     add("--beta", type=_number, help="in place of --law: from independent (0) to nested (1)")
     add("--sample", type=int, metavar="N", help="replace the law by N seeded draws from it")
-    add("--gamma", "--conservativeness", type=_number, help="the weight of the disrupted cost (default: 1)")
+    add(
+        "--gamma",
+        "--conservativeness",
+        type=_number,
+        help="the weight of the disrupted cost (default: 1)",
+    )
     add("--cvar", type=_number, metavar="LEVEL", help="minimise the mean of the worst 1 - LEVEL")
 
 
@@ -105,7 +182,9 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        "pyomo-reliable", description="Design networks whose sites can fail together.", epilog=_EXIT_CODES
+        "pyomo-reliable",
+        description="Design networks whose sites can fail together.",
+        epilog=_EXIT_CODES,
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
@@ -115,11 +194,15 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         ("compare", "cost the designs for no failures, independence and the worst case under each"),
         ("export", "write the extensive form as an LP or MPS file"),
     ):
-        command = commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False
+        )
         _add_input(command)
         if name == "export":
             command.add_argument("-o", "--output", required=True, metavar="FILE.lp|FILE.mps")
-            command.add_argument("--max-size", type=_number, help="in variables and rows (default: 5 million)")
+            command.add_argument(
+                "--max-size", type=_number, help="in variables and rows (default: 5 million)"
+            )
         else:
             _add_solving(command)
     return parser.parse_args(_joined(arguments))

@@ -12,17 +12,21 @@ from .output import print_table
 
 def demo() -> int:
     m = models.ufl(**data.example())
+    riskiest = max(q.value for q in m.failure.values())
     print(
-        f"Warehouses for {len(m.sites)} large US cities. Storms from the Gulf take a site down with\n"
-        f"a probability of up to {max(q.value for q in m.failure.values()):.0%}, fading with distance "
-        "from New Orleans.\n"
+        f"Warehouses for {len(m.sites)} large US cities. Storms from the Gulf take a site down\n"
+        f"with a probability of up to {riskiest:.0%}, fading with distance from New Orleans.\n"
     )
     designs, costs = [], []
     for distribution in ("none", "worst_case"):
         m.reliable.distribution = distribution
         pyo.assert_optimal_termination(pyo.SolverFactory("reliable").solve(m))
-        designs.append([f"{site} ({m.failure[site].value:.1%})" for site in m.reliable.open_sites()])
-        costs.append([m.reliable.evaluate(distribution=law).total for law in ("none", "worst_case")])
+        designs.append(
+            [f"{site} ({m.failure[site].value:.1%})" for site in m.reliable.open_sites()]
+        )
+        costs.append(
+            [m.reliable.evaluate(distribution=law).total for law in ("none", "worst_case")]
+        )
 
     rows = [["", "usual design", "robust design"]]
     for n, pair in enumerate(itertools.zip_longest(*designs, fillvalue="")):

@@ -17,7 +17,7 @@ _LONGEST_NAME = 80
 
 
 class _Labeler:
-    """Readable names that are safe in any solver file, and differ even if the originals barely do."""
+    """Readable names that are safe in any solver file, and never the same for two components."""
 
     def __init__(self) -> None:
         self._labels: dict[int, str] = {}
@@ -38,14 +38,24 @@ def export(network: Network, path: str, max_size: float | None) -> Any:
     """Write the file, and return the transformed model."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".lp", ".mps"):
-        raise ReliableLocationError(f"{path}: the format is unknown. End the name with .lp or .mps.")
+        raise ReliableLocationError(
+            f"{path}: the format is unknown. End the name with .lp or .mps."
+        )
     limit = ExtensiveForm.CONFIG.max_size if max_size is None else max_size
-    size = 2 * len(network.customers) * len(network.sites) * (1 if network.flow is None else len(network.sites))
+    size = (
+        2
+        * len(network.customers)
+        * len(network.sites)
+        * (1 if network.flow is None else len(network.sites))
+    )
     check_size(size, 1, limit)  # the base model alone may be too large to build
     model = build(network)
     pyo.TransformationFactory("reliable.extensive_form").apply_to(model, max_size=limit)
     # The MPS sense section is not read by every solver, and these models all minimise.
-    options = {"labeler": _Labeler(), **({"skip_objective_sense": True} if suffix == ".mps" else {})}
+    options = {
+        "labeler": _Labeler(),
+        **({"skip_objective_sense": True} if suffix == ".mps" else {}),
+    }
     with replacing(path) as draft:
         model.write(str(draft), format=suffix[1:], io_options=options)
     return model

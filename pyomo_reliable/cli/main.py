@@ -69,7 +69,11 @@ def _run(options: Namespace) -> int:
         _describe(source)
         print(f"Wrote {printable(options.output)}, with {len(model.reliable.scenarios)} scenarios.")
         return SOLVED
-    solving = {"mip_solver": options.solver, "rel_gap": options.gap, "time_limit": options.time_limit}
+    solving = {
+        "mip_solver": options.solver,
+        "rel_gap": options.gap,
+        "time_limit": options.time_limit,
+    }
     return (_solve if options.command == "solve" else _compare)(options, source, solving)
 
 
@@ -81,9 +85,13 @@ def _check_outputs(options: Namespace) -> None:
     for path in filter(None, map(given.get, ("report", "csv", "output"))):
         target = Path(path).resolve()
         if target in taken:
-            raise ReliableLocationError(f"{path}: this would overwrite another file of this run. Choose another name.")
+            raise ReliableLocationError(
+                f"{path}: this would overwrite another file of this run. Choose another name."
+            )
         if target.is_dir() or not target.parent.is_dir():
-            raise ReliableLocationError(f"{path}: cannot be written. Name a file in a folder that exists.")
+            raise ReliableLocationError(
+                f"{path}: cannot be written. Name a file in a folder that exists."
+            )
         taken.add(target)
     if given.get("report"):
         check_extras()
@@ -97,7 +105,11 @@ def _read(options: Namespace) -> NetworkFile:
         law = Sample(law or "worst_case", options.sample)
     passed = {name: getattr(options, name) for name in _PASSED_ON.split()}
     return read_network(
-        options.file, columns=dict(options.column), distribution=law, conservativeness=options.gamma, **passed
+        options.file,
+        columns=dict(options.column),
+        distribution=law,
+        conservativeness=options.gamma,
+        **passed,
     )
 
 
@@ -145,11 +157,18 @@ def _solve(options: Namespace, source: NetworkFile, solving: dict[str, Any]) -> 
         write_csv(options.csv, [header, *shares])
     if options.json:
         content = {
-            "status": result.status, "total": result.total, "open": result.open_sites,
-            "lower_bound": result.lower_bound, "upper_bound": result.upper_bound, "gap": result.gap,
-            "confidence_interval": result.interval, "normal_total": normal,
-            "law": options.law or label(problem.distribution).replace(" ", "_"), "gamma": problem.conservativeness, "cvar": problem.cvar,
-        }  # fmt: skip
+            "status": result.status,
+            "total": result.total,
+            "open": result.open_sites,
+            "lower_bound": result.lower_bound,
+            "upper_bound": result.upper_bound,
+            "gap": result.gap,
+            "confidence_interval": result.interval,
+            "normal_total": normal,
+            "law": options.law or label(problem.distribution).replace(" ", "_"),
+            "gamma": problem.conservativeness,
+            "cvar": problem.cvar,
+        }
         print_json(content | _facts(source))
         return _exit_code(result.status)
     _describe(source)
@@ -182,16 +201,28 @@ def _compare(options: Namespace, source: NetworkFile, solving: dict[str, Any]) -
     infeasible = any(str(row.get("error")).startswith("infeasible") for row in rows)
     status = "infeasible" if infeasible else worst_status([row["status"] for row in rows])
     if options.json:
-        renamed = [{k.replace(" %", "_percent").replace(" ", "_"): v for k, v in row.items()} for row in rows]
+        renamed = [
+            {k.replace(" %", "_percent").replace(" ", "_"): v for k, v in row.items()}
+            for row in rows
+        ]
         print_json({"status": status, "comparison": renamed} | _facts(source))
         return _exit_code(status)
     _describe(source)
     print()
     lines = [
-        (row["designed for"], row["actual law"], row["status"], amount(row["total"]), amount(row["regret"]), amount(row["regret %"]))
+        (
+            row["designed for"],
+            row["actual law"],
+            row["status"],
+            amount(row["total"]),
+            amount(row["regret"]),
+            amount(row["regret %"]),
+        )
         for row in rows
     ]
-    print_table([("designed for", "actual law", "status", "total", "regret", "regret %"), *lines], left=3)
+    print_table(
+        [("designed for", "actual law", "status", "total", "regret", "regret %"), *lines], left=3
+    )
     print()
     for row in rows[:: len(laws)]:
         print(printable(f"{row['designed for']}: {row.get('error') or ', '.join(row['open'])}"))

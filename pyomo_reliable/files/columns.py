@@ -54,8 +54,8 @@ def find_header(
         raise sheet.error(
             header.number,
             None,
-            f"no header is recognised in {some(map(repr, titles), 8)}. Use headers such as id, demand, "
-            "fixed_cost, latitude and longitude, or name them with --column ROLE=HEADER.",
+            f"no header is recognised in {some(map(repr, titles), 8)}. Use headers such as id, "
+            "demand, fixed_cost, latitude and longitude, or name them with --column ROLE=HEADER.",
         )
     simple = list(map(simplified, titles))
     columns: dict[str, int] = {}

@@ -19,8 +19,28 @@ from .sheet import Dialect, Row, Sheet, as_label, read_sheet
 
 _ROW = {"customer", "customerid", "client", "origin", "from", "source", "i"}
 _COLUMN = {"site", "siteid", "facility", "warehouse", "depot", "plant", "destination", "to", "j"}
-_VALUE = {"cost", "unitcost", "distance", "miles", "km", "time", "flow", "volume", "demand", "value"}
-_YES_OR_NO = {"true": 1.0, "yes": 1.0, "y": 1.0, "down": 1.0, "false": 0.0, "no": 0.0, "n": 0.0, "up": 0.0}
+_VALUE = {
+    "cost",
+    "unitcost",
+    "distance",
+    "miles",
+    "km",
+    "time",
+    "flow",
+    "volume",
+    "demand",
+    "value",
+}
+_YES_OR_NO = {
+    "true": 1.0,
+    "yes": 1.0,
+    "y": 1.0,
+    "down": 1.0,
+    "false": 0.0,
+    "no": 0.0,
+    "n": 0.0,
+    "up": 0.0,
+}
 
 
 @dataclass(frozen=True)
@@ -32,7 +52,9 @@ class Matrix:
     rows: list[str]
     columns: list[str]
 
-    def arranged(self, rows: Sequence[str], columns: Sequence[str], absent_is_empty: bool = False) -> Array:
+    def arranged(
+        self, rows: Sequence[str], columns: Sequence[str], absent_is_empty: bool = False
+    ) -> Array:
         """In the order of these labels, turned round if that is how the labels fit."""
         values, own = self.values, (self.rows, self.columns)
         fits = set(own[0]) <= set(rows) and set(own[1]) <= set(columns)
@@ -44,10 +66,12 @@ class Matrix:
             if unknown := [repr(label) for label in mine if label not in number]:
                 raise ReliableLocationError(
                     f"{self.path}, {axis} {some(unknown)}: the table of sites or customers has no "
-                    f"such identifier. Use the same ones in both, such as {some(map(repr, wanted), 3)}."
+                    f"such identifier. Use the same in both, as in {some(map(repr, wanted), 3)}."
                 )
             if not absent_is_empty and (absent := [repr(w) for w in wanted if w not in present]):
-                raise ReliableLocationError(f"{self.path}: there is no {axis} for {some(absent)}. Add it.")
+                raise ReliableLocationError(
+                    f"{self.path}: there is no {axis} for {some(absent)}. Add it."
+                )
             places.append([number[label] for label in mine])
         result = np.full((len(rows), len(columns)), np.nan)
         result[np.ix_(*places)] = values
@@ -59,7 +83,9 @@ def read_matrix(path: str | Path, **dialect: Any) -> Matrix:
     sheet = read_sheet(path, Dialect(**dialect))
     header, rows = _header_and_rows(sheet)
     titles = [simplified(as_label(cell)) for cell in header.cells]
-    roles = [[n for n, title in enumerate(titles) if title in words] for words in (_ROW, _COLUMN, _VALUE)]
+    roles = [
+        [n for n, title in enumerate(titles) if title in words] for words in (_ROW, _COLUMN, _VALUE)
+    ]
     if roles[0] and roles[1] and len(titles) == 3:
         (value,) = {0, 1, 2} - {roles[0][0], roles[1][0]}
         return _read_long(sheet, header, rows, roles[0][0], roles[1][0], value)
@@ -95,7 +121,8 @@ def _header_and_rows(sheet: Sheet) -> tuple[Row, list[Row]]:
     """Title rows are narrower than the table."""
     widest = max(row.filled for row in sheet.rows[:50])
     position = next(
-        (n for n, row in enumerate(sheet.rows) if row.filled >= widest - 1 and len(row.cells) > 1), 0
+        (n for n, row in enumerate(sheet.rows) if row.filled >= widest - 1 and len(row.cells) > 1),
+        0,
     )
     header = sheet.rows[position]
     rows = [row for row in sheet.rows[position + 1 :] if not is_remark(row, header)]
@@ -114,8 +141,12 @@ def _read_long(sheet: Sheet, header: Row, rows: list[Row], *positions: int) -> M
     for row in rows:
         labels = [as_label(row.at(position)) for position in positions[:2]]
         if "" in labels:
-            raise sheet.error(row.number, titles[labels.index("")], "the cell is empty. Fill it in.")
-        pair = tuple(axis.setdefault(label, len(axis)) for axis, label in zip(axes, labels, strict=True))
+            raise sheet.error(
+                row.number, titles[labels.index("")], "the cell is empty. Fill it in."
+            )
+        pair = tuple(
+            axis.setdefault(label, len(axis)) for axis, label in zip(axes, labels, strict=True)
+        )
         if pair in entries:
             fault = f"the pair {tuple(labels)} is a duplicate of row {entries[pair][0]}. Keep one."
             raise sheet.error(row.number, titles[1], fault)
@@ -138,10 +169,14 @@ def read_history(
     sheet = read_sheet(path, Dialect(**dialect))
     header, rows = _header_and_rows(sheet)
     cells = [(cell, header.number, n) for n, cell in enumerate(header.cells, 1) if cell != ""]
-    position = {label: n - 1 for label, (_, _, n) in zip(distinct_labels(sheet, cells), cells, strict=True)}
+    position = {
+        label: n - 1 for label, (_, _, n) in zip(distinct_labels(sheet, cells), cells, strict=True)
+    }
     sites = [label for label, n in position.items() if n] if sites is None else sites
     if absent := [repr(site) for site in sites if site not in position]:
-        raise sheet.error(header.number, None, f"there is no column for the site {some(absent)}. Add it.")
+        raise sheet.error(
+            header.number, None, f"there is no column for the site {some(absent)}. Add it."
+        )
     numbers = Numbers(sheet, (row.at(position[site]) for row in rows for site in sites))
 
     def outage(row: Row, site: str) -> float:
@@ -149,7 +184,9 @@ def read_history(
         value = _YES_OR_NO.get(str(cell).casefold())
         value = numbers.read(cell, row.number, site) if value is None else value
         if value not in (0, 1):
-            raise sheet.error(row.number, site, f"{value:g} is no outage. Use 1 for down, 0 for up.")
+            raise sheet.error(
+                row.number, site, f"{value:g} is no outage. Use 1 for down, 0 for up."
+            )
         return value
 
     return {site: [outage(row, site) for row in rows] for site in sites}

@@ -85,20 +85,34 @@ def read_network(
     The arguments match the flags of the command line, which docs/files.md describes. Further
     `options` go to `Network`, and take the place of the columns of the same name.
     """
-    for name, value, choices in (("format", format, FORMATS), ("family", family, FAMILIES), ("decimal", decimal, (".", ","))):
+    for name, value, choices in (
+        ("format", format, FORMATS),
+        ("family", family, FAMILIES),
+        ("decimal", decimal, (".", ",")),
+    ):
         if value is not None and value not in choices:
-            raise ReliableLocationError(f"{name} is {value!r}. Use one of {', '.join(map(repr, choices))}.")
+            raise ReliableLocationError(
+                f"{name} is {value!r}. Use one of {', '.join(map(repr, choices))}."
+            )
     options = {name: value for name, value in options.items() if value is not None}
     shared: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
     own: dict[str, Any] = {**shared, "sheet": sheet, "skip_rows": tuple(skip_rows)}
     format = format or orlib.guess_format(path) or "table"
     if format != "table" and (customers or costs or columns):
-        raise ReliableLocationError(f"{path}: --customers, --costs and --column need a table of sites.")
+        raise ReliableLocationError(
+            f"{path}: --customers, --costs and --column need a table of sites."
+        )
     if format == "table":
         sites = NodeTable(read_sheet(path, Dialect(**own)), columns or {})
-        clients = NodeTable(read_sheet(customers, Dialect(**shared)), columns or {}) if customers else sites
+        clients = (
+            NodeTable(read_sheet(customers, Dialect(**shared)), columns or {})
+            if customers
+            else sites
+        )
         _check_named(columns or {}, sites, clients)
-        draft = _Draft({"sites": sites.ids, "customers": clients.ids}, sites=sites, customers=clients)
+        draft = _Draft(
+            {"sites": sites.ids, "customers": clients.ids}, sites=sites, customers=clients
+        )
         check_size(len(clients.ids), len(sites.ids), hubs=bool(flows))
         _place(draft, west_positive, trust_coordinates)
         _measure(draft, costs, units, shared)
@@ -115,17 +129,27 @@ def read_network(
         data["cost"] = np.where(np.isnan(data["cost"]), np.inf, data["cost"])
         draft.notes.append(f"{forbidden:,} pairs have no cost, and are forbidden.")
     if flows:
-        table = read_matrix(flows, **shared).arranged(data["sites"], data["sites"], absent_is_empty=True)
+        table = read_matrix(flows, **shared).arranged(
+            data["sites"], data["sites"], absent_is_empty=True
+        )
         data["flow"] = np.nan_to_num(table)
     family = _choose_family(draft, family, options)
     _fill_amounts(draft, family, options, path)
     _fill_failure(draft, options, (epicenter, alpha, theta), units, history, confidence, shared)
     network = Network(**{**data, **options})
-    site_places = draft.site_places if draft.site_places is None else draft.site_places[network.place]
+    site_places = (
+        draft.site_places if draft.site_places is None else draft.site_places[network.place]
+    )
     return NetworkFile(
-        network, family, draft.units, forbidden, draft.notes, _by(network.sites, site_places),
-        _by(network.customers, draft.customer_places), draft.geographic,
-    )  # fmt: skip
+        network,
+        family,
+        draft.units,
+        forbidden,
+        draft.notes,
+        _by(network.sites, site_places),
+        _by(network.customers, draft.customer_places),
+        draft.geographic,
+    )
 
 
 def _by(labels: Sequence[Hashable], places: Array | None) -> dict[Hashable, Any]:
@@ -162,9 +186,15 @@ def _measure(draft: _Draft, costs: File | None, units: str, dialect: dict[str, A
         role = "longitude" if table.has("latitude") else "latitude"
         raise table.missing(role, "give x and y in every table, or a cost matrix with --costs")
     elif draft.geographic:
-        data["cost"], draft.units = great_circle(draft.customer_places, draft.site_places, units), units
+        data["cost"], draft.units = (
+            great_circle(draft.customer_places, draft.site_places, units),
+            units,
+        )
     else:
-        data["cost"], draft.units = cdist(draft.customer_places, draft.site_places), "units of x and y"
+        data["cost"], draft.units = (
+            cdist(draft.customer_places, draft.site_places),
+            "units of x and y",
+        )
 
 
 def _choose_family(draft: _Draft, family: str | None, options: dict[str, Any]) -> str:
@@ -179,11 +209,16 @@ def _choose_family(draft: _Draft, family: str | None, options: dict[str, Any]) -
     ):
         if family == needs and not present:
             raise ReliableLocationError(f"The {family} model needs {remedy}.")
-    for name, needs in (("capacity", "capacitated"), ("single_source", "capacitated"), ("factors", "hub"), ("flow", "hub")):
+    for name, needs in (
+        ("capacity", "capacitated"),
+        ("single_source", "capacitated"),
+        ("factors", "hub"),
+        ("flow", "hub"),
+    ):
         stray = given.get(name) if name == "flow" else options.get(name)
         if family != needs and stray is not None and stray is not False:
             raise ReliableLocationError(
-                f"{name} belongs to the {needs} model, but this is a {family} model. Drop one of them."
+                f"{name} belongs to the {needs} model, but this is a {family} model. Drop one."
             )
     if family != "capacitated":
         draft.data.pop("capacity", None)
@@ -231,17 +266,27 @@ def _fill_failure(
     data, (epicenter, alpha, theta) = draft.data, source
     has_hazard = any(part is not None for part in source)
     if has_hazard + bool(history) + ("failure" in options) > 1:
-        raise ReliableLocationError("Give the probabilities one way: --failure, --epicenter or --history.")
+        raise ReliableLocationError(
+            "Give the probabilities one way: --failure, --epicenter or --history."
+        )
     wants_history = options.get("distribution") == "history"
     if (wants_history or confidence is not None) and not history:
-        raise ReliableLocationError("--law history and --confidence need past outages: add --history FILE.")
+        raise ReliableLocationError(
+            "--law history and --confidence need past outages: add --history FILE."
+        )
     if has_hazard:
         if any(part is None for part in source):
             raise ReliableLocationError("A hazard needs all of --epicenter, --alpha and --theta.")
         if draft.site_places is None:
-            raise ReliableLocationError("A hazard needs the sites' coordinates. Add them, or give --failure.")
+            raise ReliableLocationError(
+                "A hazard needs the sites' coordinates. Add them, or give --failure."
+            )
         sources = np.reshape(np.asarray(epicenter, dtype=float), (-1, 2))
-        away = great_circle(draft.site_places, sources, units) if draft.geographic else cdist(draft.site_places, sources)
+        away = (
+            great_circle(draft.site_places, sources, units)
+            if draft.geographic
+            else cdist(draft.site_places, sources)
+        )
         data["failure"] = hazard(away, alpha, theta)
     elif history:
         outages = read_history(history, data["sites"], **dialect)
@@ -253,8 +298,9 @@ def _fill_failure(
     elif "failure" not in options:
         if options.get("distribution") != "none" and "penalty" in {*data, *options}:
             raise ReliableLocationError(
-                "There are no failure probabilities. Add a failure column (or name it with --column "
-                "failure=HEADER), or give --failure, --epicenter or --history; --law none ignores failures."
+                "There are no failure probabilities. Add a failure column (or name it with "
+                "--column failure=HEADER), or give --failure, --epicenter or --history; "
+                "--law none ignores failures."
             )
         draft.notes.append("No failure probabilities were given, so no site fails.")
         data["failure"] = 0.0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def check_width(sheet: Sheet, row: Row, width: int) -> None:
         )
 
 
-def distinct_labels(sheet: Sheet, cells: list[tuple[Cell, int, object]]) -> list[str]:
+def distinct_labels(sheet: Sheet, cells: Sequence[tuple[Cell, int, object]]) -> list[str]:
     """Identifiers from (cell, row, column), which must be present and differ."""
     first_seen: dict[str, tuple[int, object]] = {}
     for cell, row, column in cells:
@@ -59,7 +59,9 @@ class NodeTable:
         self.header = sheet.rows[position]
         self._rows = self._data_rows(sheet.rows[position + 1 :])
         if not self._rows:
-            raise sheet.error(self.header.number, None, "there are no rows under the header. Add some.")
+            raise sheet.error(
+                self.header.number, None, "there are no rows under the header. Add some."
+            )
         for row in self._rows:
             check_width(sheet, row, len(self.header.cells))
         if not self.has("id") and 0 not in self._columns.values() and self._rows[0].at(0) != "":
@@ -104,7 +106,9 @@ class NodeTable:
     @property
     def unused(self) -> list[str]:
         cells = enumerate(self.header.cells)
-        return [as_label(cell) for n, cell in cells if cell != "" and n not in self._columns.values()]
+        return [
+            as_label(cell) for n, cell in cells if cell != "" and n not in self._columns.values()
+        ]
 
     def missing(self, role: str, otherwise: str) -> ReliableLocationError:
         titles = some((repr(as_label(cell)) for cell in self.header.cells), 10)
@@ -135,7 +139,9 @@ class NodeTable:
 
     def probabilities(self) -> Array:
         values = self.amounts("failure")
-        bare = np.array([not is_percentage(cell) for _, cell in self._cells("failure")]) & (values > 0)
+        bare = np.array([not is_percentage(cell) for _, cell in self._cells("failure")]) & (
+            values > 0
+        )
         if bare.any() and re.search("%|percent|pct", self.title("failure"), re.IGNORECASE):
             self._refuse(
                 "failure",
@@ -150,7 +156,9 @@ class NodeTable:
     def _degrees(self, role: str, hemispheres: str) -> Array:
         cells, signs = [], []
         for row, cell in self._cells(role):
-            marked = isinstance(cell, str) and re.fullmatch(rf"(.*\d)\s*°?\s*([{hemispheres}]?)", cell)
+            marked = isinstance(cell, str) and re.fullmatch(
+                rf"(.*\d)\s*°?\s*([{hemispheres}]?)", cell
+            )
             cells.append((row, marked[1] if marked else cell))
             signs.append(-1.0 if marked and marked[2] == hemispheres[1] else 1.0)
         values = self._numbers(role, cells)
@@ -160,7 +168,11 @@ class NodeTable:
         """(latitude, longitude) and True, or (x, y) and False, or None if the table has neither."""
         if not (self.has("latitude") and self.has("longitude")):
             planar = self.has("x") and self.has("y")
-            return (np.column_stack([self._numbers("x"), self._numbers("y")]), False) if planar else None
+            return (
+                (np.column_stack([self._numbers("x"), self._numbers("y")]), False)
+                if planar
+                else None
+            )
         latitude, longitude = self._degrees("latitude", "NS"), self._degrees("longitude", "EW")
         self._refuse(
             "latitude",
@@ -174,8 +186,8 @@ class NodeTable:
             self._refuse(
                 "latitude",
                 _look_swapped(places),
-                "looks swapped with its longitude: the place is far from all others, and among them "
-                "the other way round. Swap them, or pass --trust-coordinates.",
+                "looks swapped with its longitude: the place is far from all others, and among "
+                "them the other way round. Swap them, or pass --trust-coordinates.",
             )
         return places * [1, -1 if west_positive else 1], True
 
@@ -185,4 +197,8 @@ def _look_swapped(places: Array) -> Array:
     away = great_circle(places, middle)[:, 0]
     turned = great_circle(np.clip(places[:, ::-1], (-90, -180), (90, 180)), middle)[:, 0]
     usual = np.median(away)
-    return (len(places) >= 3) & (away > max(4 * usual, 1000)) & (turned < np.minimum(3 * usual, away / 4))
+    return (
+        (len(places) >= 3)
+        & (away > max(4 * usual, 1000))
+        & (turned < np.minimum(3 * usual, away / 4))
+    )

@@ -18,7 +18,9 @@ _OTHER = {".": ",", ",": "."}
 def _parts(text: str) -> tuple[str, ...] | None:
     """The sign, digits, exponent and percent sign."""
     if not (text.isascii() and text[-1:].isdigit() and text[0].isdigit()):
-        text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0x2013: "-", 0x2019: "'"})
+        text = unicodedata.normalize("NFKC", text).translate(
+            {0x2212: "-", 0x2013: "-", 0x2019: "'"}
+        )
         text = "".join(c for c in text.lstrip("'") if unicodedata.category(c) != "Sc").strip()
         text = re.sub(r"^([+-]) +| +(%)$", r"\1\2", _CURRENCY.sub("", text).strip())
         if text.startswith("(") and text.endswith(")"):
@@ -43,9 +45,11 @@ def marks_in(cells: Iterable[Cell]) -> set[str]:
 
 
 class Numbers:
-    """Reads the cells of one column or matrix. `elsewhere` are the marks of the file's other ones."""
+    """Reads one column or matrix. `elsewhere` are the decimal marks of the file's others."""
 
-    def __init__(self, sheet: Sheet, cells: Iterable[Cell], elsewhere: set[str] | None = None) -> None:
+    def __init__(
+        self, sheet: Sheet, cells: Iterable[Cell], elsewhere: set[str] | None = None
+    ) -> None:
         self._sheet = sheet
         marks = marks_in(cells) or elsewhere or set()
         self._mark = sheet.decimal or (min(marks) if len(marks) == 1 else None)
@@ -56,8 +60,12 @@ class Numbers:
             return float(cell)
         parts = _parts(cell) if cell else None
         if parts is None:
-            fault = f"{cell!r} is not a number. Correct it" if cell else "the cell is empty. Fill it in"
-            raise self._sheet.error(row, column, f"{fault}, or leave the row out with --skip-rows {row}.")
+            fault = (
+                f"{cell!r} is not a number. Correct it" if cell else "the cell is empty. Fill it in"
+            )
+            raise self._sheet.error(
+                row, column, f"{fault}, or leave the row out with --skip-rows {row}."
+            )
         sign, digits, exponent, percent = parts
         if not digits.isdigit():
             digits = self._plain(digits, cell, row, column)
@@ -68,19 +76,25 @@ class Numbers:
 
     def _plain(self, digits: str, cell: str, row: int, column: str) -> str:
         mark = self._sheet.decimal or _decimal_mark(cell) or self._mark
-        if mark is None and _EITHER_WAY.fullmatch(digits) and not (self._point_is_usual and "." in digits):
+        if (
+            mark is None
+            and _EITHER_WAY.fullmatch(digits)
+            and not (self._point_is_usual and "." in digits)
+        ):
             whole, fraction = re.split("[.,]", digits)
             raise self._sheet.error(
                 row,
                 column,
-                f"{cell!r} could be {whole}{fraction} or {whole}.{fraction}. Say which is the decimal "
-                "mark with --decimal . or --decimal , or save the file without separators.",
+                f"{cell!r} could be {whole}{fraction} or {whole}.{fraction}. Say which is the "
+                "decimal mark with --decimal . or --decimal , or save the file without separators.",
             )
         whole, _, fraction = digits.partition(mark or ".")
         grouped = re.fullmatch(r"\d*|[1-9]\d{0,2}(?:([.,' ])\d{2,3})*?(?:[.,' ]\d{3})", whole)
         if not grouped or not (fraction == "" or fraction.isdigit()):
             raise self._sheet.error(
-                row, column, f"{cell!r} is no number with {mark or '.'!r} as its decimal mark. Correct it."
+                row,
+                column,
+                f"{cell!r} is no number with {mark or '.'!r} as its decimal mark. Correct it.",
             )
         return re.sub(r"\D", "", whole) + "." + fraction
 

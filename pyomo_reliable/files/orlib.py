@@ -105,7 +105,9 @@ def _read_cap(numbers: _Numbers) -> dict[str, Any]:
         raise numbers.error(f"customer {np.argmin(demand > 0) + 1} has no demand")
     data = {"cost": table[:, 1:] / demand[:, None], "demand": demand, "fixed_cost": fixed_cost}
     if np.isfinite(capacity).any():
-        data["capacity"] = np.minimum(capacity, np.maximum(demand.sum(), capacity[capacity < np.inf].max()))
+        data["capacity"] = np.minimum(
+            capacity, np.maximum(demand.sum(), capacity[capacity < np.inf].max())
+        )
     return data | _labels(customers, sites)
 
 

@@ -65,7 +65,11 @@ class Sheet:
     decimal: str | None
 
     def error(self, row: int | None, column: Any, fault: str) -> ReliableLocationError:
-        place = [self.path, *[f"row {row}"] * bool(row), *[f"column {column!r}"] * (column is not None)]
+        place = [
+            self.path,
+            *[f"row {row}"] * bool(row),
+            *[f"column {column!r}"] * (column is not None),
+        ]
         return ReliableLocationError(f"{', '.join(place)}: {fault}")
 
 
@@ -118,7 +122,9 @@ def _read_delimited(text: str, path: str | Path) -> tuple[str, list[tuple[int, l
     # A comma may also be a decimal mark, so it must win outright, by more than title rows can give.
     scores = {delimiter: rows_split(delimiter) for delimiter in _DELIMITERS}
     enough = max(1, max(scores.values()) * 0.6)
-    delimiter = declared[1] if declared else next((d for d in _DELIMITERS if scores[d] >= enough), ",")
+    delimiter = (
+        declared[1] if declared else next((d for d in _DELIMITERS if scores[d] >= enough), ",")
+    )
     rows: list[tuple[int, list[Any]]] = []
     try:
         for cells in reader(text, delimiter):
@@ -157,10 +163,12 @@ def _xlsx_sheets(data: bytes, path: str | Path) -> dict[str, Iterable[list[Any]]
     unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
     if unpacked > MOST_BYTES:
         raise ReliableLocationError(
-            f"{path}: the workbook unpacks to {unpacked:,} bytes, past the limit of {MOST_BYTES:,}. "
-            "Save only the sheet that is needed."
+            f"{path}: the workbook unpacks to {unpacked:,} bytes, past the limit of "
+            f"{MOST_BYTES:,}. Save only the sheet that is needed."
         )
-    book = require("openpyxl", "excel").load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    book = require("openpyxl", "excel").load_workbook(
+        io.BytesIO(data), read_only=True, data_only=True
+    )
 
     def rows(sheet: Any) -> Iterator[list[Any]]:
         sheet.reset_dimensions()

@@ -80,7 +80,7 @@ def _serve(m: Any, network: Network) -> Any:
 
 
 def _route_through_hubs(m: Any, network: Network) -> Any:
-    """Flow from origin i enters at hub k, moves on to hub h (perhaps k itself), and leaves for j."""
+    """Flow from origin i enters at hub k, moves on to hub h (perhaps k), and leaves for j."""
     assert network.flow is not None
     collection, transfer, distribution = network.hub_costs()
     collect = _table(m.customers, m.sites, collection)
@@ -115,7 +115,9 @@ def _route_through_hubs(m: Any, network: Network) -> Any:
         for k in m.sites
         for h in m.sites
     ]
-    legs += [(deliver[h, j], m.from_hub[i, h, j]) for i in origins for h in m.sites for j in trips[i]]
+    legs += [
+        (deliver[h, j], m.from_hub[i, h, j]) for i in origins for h in m.sites for j in trips[i]
+    ]
     for cost, leg in legs:
         if cost == math.inf:
             leg.fix(0)
@@ -135,7 +137,9 @@ def _restrict_sites(m: Any, network: Network) -> None:
             for variant in variants:
                 variant.fix(0)
         elif len(variants) > 1:
-            m.one_variant.add(sum(variants) == 1 if place in network.must_open else sum(variants) <= 1)
+            m.one_variant.add(
+                sum(variants) == 1 if place in network.must_open else sum(variants) <= 1
+            )
         elif place in network.must_open:
             variants[0].fix(1)
     if network.budget is not None:
@@ -147,7 +151,9 @@ def _make_reliable(m: Any, network: Network) -> None:
     m.failure = pyo.Param(m.sites, initialize=_by(m.sites, network.failure), mutable=True)
     penalty = None
     if network.penalty is not None:
-        m.penalty = pyo.Param(m.customers, initialize=_by(m.customers, network.penalty), mutable=True)
+        m.penalty = pyo.Param(
+            m.customers, initialize=_by(m.customers, network.penalty), mutable=True
+        )
         if network.flow is None:
             penalty = {m.serve: {i: m.penalty[i] * m.demand[i] for i in m.customers}}
         else:

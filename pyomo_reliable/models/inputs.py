@@ -59,7 +59,7 @@ def labelled_matrix(
 
 def amounts(given: Any, keys: Sequence[Hashable], what: str, signed: bool = False) -> Array:
     result = values.numbers(values.tabulate(given, keys, what), keys, what)
-    for n in np.flatnonzero(~np.isfinite(result) | ((result < 0) & (not signed))):
+    for n in np.flatnonzero(~np.isfinite(result) | ((result < 0) & (not signed))).tolist():
         raise ReliableLocationError(
             f"{what} for {keys[n]!r} is {result[n]:g}. Give a finite number"
             + ("." if signed else " that is not negative.")
@@ -68,7 +68,9 @@ def amounts(given: Any, keys: Sequence[Hashable], what: str, signed: bool = Fals
 
 
 def positions(chosen: Iterable[Hashable], keys: Sequence[Hashable], what: str) -> list[int]:
-    chosen = [chosen] if isinstance(chosen, str) or not isinstance(chosen, Iterable) else list(chosen)
+    chosen = (
+        [chosen] if isinstance(chosen, str) or not isinstance(chosen, Iterable) else list(chosen)
+    )
     number = {key: n for n, key in enumerate(keys)}
     if unknown := [repr(key) for key in chosen if key not in number]:
         raise ReliableLocationError(

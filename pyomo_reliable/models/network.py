@@ -92,15 +92,21 @@ class Network:
         self.penalty = None if penalty is None else amounts(penalty, self.customers, "penalty")
         self.p, self.single_source = _count(p, len(places)), single_source
         self.options: dict[str, Any] = {
-            "distribution": distribution, "conservativeness": conservativeness, "cvar": cvar
-        }  # fmt: skip
+            "distribution": distribution,
+            "conservativeness": conservativeness,
+            "cvar": cvar,
+        }
         self.flow = None if flow is None else self._flow(flow, places, capacity)
-        self.factors = tuple(amounts(factors, ["collection", "transfer", "distribution"], "factors"))
+        self.factors = tuple(
+            amounts(factors, ["collection", "transfer", "distribution"], "factors")
+        )
 
         self.allowed = np.isfinite(self.distance)
         for pair in forbidden:
             if not isinstance(pair, tuple | list) or len(pair) != 2:
-                raise ReliableLocationError(f"forbidden holds {pair!r}. Give (customer, site) pairs.")
+                raise ReliableLocationError(
+                    f"forbidden holds {pair!r}. Give (customer, site) pairs."
+                )
             row = positions([pair[0]], self.customers, "forbidden")
             self.allowed[row, positions([pair[1]], places, "forbidden")] = False
         self.must_open = positions(must_open, places, "must_open")
@@ -117,7 +123,7 @@ class Network:
             )
         self.sites = list(places)
         self.place = np.arange(len(places))
-        """The column of `distance` where each site stands; a hardened site shares its original's."""
+        """The column of `distance` where each site stands, hardened or not."""
         self.failure = values.probabilities(failure if self.can_fail else 0.0, places)
         self.hardening = np.zeros(len(places))
         self.budget = fortify.budget if fortify else None
@@ -125,7 +131,9 @@ class Network:
             self._add_hardened_sites(fortify)
         self.fixed_cost = amounts(fixed_cost, places, "fixed_cost", signed=True)[self.place]
         self.fixed_cost += self.hardening
-        self.capacity = None if capacity is None else amounts(capacity, places, "capacity")[self.place]
+        self.capacity = (
+            None if capacity is None else amounts(capacity, places, "capacity")[self.place]
+        )
 
     def _flow(self, flow: Any, places: list[Hashable], capacity: Any) -> Array:
         if places != self.customers or (self.distance < 0).any() or capacity is not None:
@@ -135,7 +143,9 @@ class Network:
             )
         table = labelled_matrix(flow, "flow", places, places)[0]
         if not np.all((table >= 0) & (table < np.inf)) or not table.any():
-            raise ReliableLocationError("flow must be finite, not negative, and somewhere positive.")
+            raise ReliableLocationError(
+                "flow must be finite, not negative, and somewhere positive."
+            )
         return table
 
     def _add_hardened_sites(self, fortify: Fortification) -> None:
@@ -188,16 +198,20 @@ class Network:
         return evaluate(problem, design_for(problem, site_list(problem, design)))
 
     def _problem(self) -> Problem:
-        problem = Problem(self._first_stage(), self._recourse(), self.sites, self.failure, **self.options)
+        problem = Problem(
+            self._first_stage(), self._recourse(), self.sites, self.failure, **self.options
+        )
         if self.penalty is None:
             _check_always_served(problem)
         elif self.flow is None:
             cheapest = self.cost().min(axis=1)
-            low = np.flatnonzero((self.penalty < cheapest) & np.isfinite(cheapest) & (self.demand > 0))
+            low = np.flatnonzero(
+                (self.penalty < cheapest) & np.isfinite(cheapest) & (self.demand > 0)
+            )
             if len(low):
                 warn(
-                    f"The penalty of {some(repr(self.customers[i]) for i in low)} is below the cost "
-                    "of every way of serving it, so it is never served. Check the units.",
+                    f"The penalty of {some(repr(self.customers[i]) for i in low)} is below the "
+                    "cost of every way of serving it, so it is never served. Check the units.",
                     InputWarning,
                 )
         return problem

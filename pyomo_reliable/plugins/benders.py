@@ -61,9 +61,15 @@ class BendersForm(Rewriter):
                 "SolverFactory('reliable') or reliable.extensive_form."
             )
         master = _Master(
-            NAME, stages.rows, stages.objective, problem, risk, _fingerprint(reading),
-            _theta_unit(root.master.unit), root.master.cuts if config.root_cuts else None,
-        )  # fmt: skip
+            NAME,
+            stages.rows,
+            stages.objective,
+            problem,
+            risk,
+            _fingerprint(reading),
+            _theta_unit(root.master.unit),
+            root.master.cuts if config.root_cuts else None,
+        )
         with all_or_nothing(block):
             master.build(block, reading)
         switch_off(block, master)
@@ -183,7 +189,11 @@ class _Master(Rewrite):
             return risk.cuts_reaching(x, valuation)
         shortfall = cost - reported.sum() - noise
         size = abs(cost) + abs(reading.problem.first_cost(x))
-        if shortfall > 10 * _CLOSE * size and risk.links_are_binary and x.tobytes() not in self.excluded:
+        if (
+            shortfall > 10 * _CLOSE * size
+            and risk.links_are_binary
+            and x.tobytes() not in self.excluded
+        ):
             # The solver's tolerances let it slip under cuts with large coefficients.
             self.excluded.add(x.tobytes())
             return risk.no_good(x, cost)
@@ -211,8 +221,14 @@ class _Master(Rewrite):
         return theta
 
     def _write(self, block: Any, reading: Reading, cuts: Cuts) -> None:
-        variables, thetas, slope = reading.stages.first_variables, list(block.theta.values()), cuts.slope
-        for row, (part, divisor) in enumerate(zip(cuts.part, divisors(cuts, self.unit), strict=True)):
+        variables, thetas, slope = (
+            reading.stages.first_variables,
+            list(block.theta.values()),
+            cuts.slope,
+        )
+        for row, (part, divisor) in enumerate(
+            zip(cuts.part, divisors(cuts, self.unit), strict=True)
+        ):
             entries = slice(slope.indptr[row], slope.indptr[row + 1])
             terms = [] if part == FEASIBILITY else thetas[:] if part == TOTAL else [thetas[part]]
             factors = (slope.data[entries] / divisor).tolist()

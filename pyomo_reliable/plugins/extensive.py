@@ -66,8 +66,9 @@ def check_size(size: float, scenarios: int, limit: float | None) -> None:
     if limit is not None and size > limit:
         raise ReliableLocationError(
             f"The extensive form would have about {size:,.0f} variables and rows in {scenarios:,} "
-            f"scenario{'s' * (scenarios > 1)}, past the limit of {limit:,.0f}. Use SolverFactory('reliable') or "
-            "reliable.benders, which never build it, or pass a larger max_size."
+            f"scenario{'s' * (scenarios > 1)}, past the limit of {limit:,.0f}. Use "
+            "SolverFactory('reliable') or reliable.benders, which never build it, or pass a "
+            "larger max_size."
         )
 
 
@@ -83,7 +84,9 @@ def _build(block: Any, reading: Reading, listing: Listing) -> bool:
     block.shortfall = pyo.Var(
         block.scenarios, template.shortfall_names, within=pyo.NonNegativeReals
     )
-    block.zero = pyo.Var(bounds=(0, 0), initialize=0, doc="Stands in a row that has lost all terms.")
+    block.zero = pyo.Var(
+        bounds=(0, 0), initialize=0, doc="Stands in a row that has lost all terms."
+    )
     block.scenario = pyo.Block(block.scenarios)
     block.operating_cost = pyo.Expression(block.scenarios)
     for s, alive in enumerate(problem.recourse.alive(law.up)):

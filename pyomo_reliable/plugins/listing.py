@@ -22,7 +22,7 @@ class Listing:
 
 
 def nested_problem(reading: Reading, route: str) -> Problem:
-    """The problem with nested scenarios in place of the worst case, and a warning if that is less."""
+    """Put nested scenarios in place of the worst case, with a warning if that may be less."""
     problem = reading.problem
     if problem.distribution != "worst_case":
         return problem

@@ -99,7 +99,9 @@ class PyomoMip:
         solver, keywords = self._solver, {}
         if clock.limit < math.inf:
             whole_seconds = hasattr(solver, "executable")
-            keywords["timelimit"] = max(1, int(clock.remaining)) if whole_seconds else clock.remaining
+            keywords["timelimit"] = (
+                max(1, int(clock.remaining)) if whole_seconds else clock.remaining
+            )
         if hasattr(solver, "set_instance") and "persistent" in type(solver).__name__.lower():
             solver.set_instance(model)
         with _setting_gap(solver, self._gap_option, gap):
@@ -107,9 +109,13 @@ class PyomoMip:
 
 
 _STOPPED = (
-    _Condition.maxTimeLimit, _Condition.maxIterations, _Condition.maxEvaluations,
-    _Condition.feasible, _Condition.userInterrupt, _Condition.intermediateNonInteger,
-)  # fmt: skip
+    _Condition.maxTimeLimit,
+    _Condition.maxIterations,
+    _Condition.maxEvaluations,
+    _Condition.feasible,
+    _Condition.userInterrupt,
+    _Condition.intermediateNonInteger,
+)
 
 
 @contextmanager
@@ -157,12 +163,16 @@ def _as_model(program: Program) -> Any:
     model.rows = pyo.ConstraintList()
     model.rows.add(model.one == 1)
     x = list(model.x.values())
-    for row, (low, high) in enumerate(zip(finite(program.row_lower), finite(program.row_upper), strict=True)):
+    for row, (low, high) in enumerate(
+        zip(finite(program.row_lower), finite(program.row_upper), strict=True)
+    ):
         entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
         body = linear(matrix.data[entries], matrix.indices[entries])
         body = body if body.nargs() else model.one - 1
         if low is not None or high is not None:
             model.rows.add(body == low if low == high else (low, body, high))
     priced = np.flatnonzero(program.cost)
-    model.cost = pyo.Objective(expr=linear(program.cost[priced], priced) + program.offset * model.one)
+    model.cost = pyo.Objective(
+        expr=linear(program.cost[priced], priced) + program.offset * model.one
+    )
     return model

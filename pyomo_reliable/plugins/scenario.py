@@ -134,7 +134,9 @@ class Template:
     def share_variables(self, block: Any) -> list[Any]:
         """The author's own variables, which the block then refers to."""
         mirror = Mirror(block)
-        for component in {id(c := v.parent_component()): c for v in self._stages.variables}.values():
+        for component in {
+            id(c := v.parent_component()): c for v in self._stages.variables
+        }.values():
             mirror.refer_to(component)
         return list(self._stages.variables)
 

@@ -41,9 +41,17 @@ _OUTCOMES = {
 }
 # Pipelines pass these to every solver. They concern files, which this one does not write.
 _IGNORED = (
-    "keepfiles", "symbolic_solver_labels", "report_timing", "logfile", "solnfile", "solver_io",
-    "suffixes", "warmstart", "file_determinism", "executable",
-)  # fmt: skip
+    "keepfiles",
+    "symbolic_solver_labels",
+    "report_timing",
+    "logfile",
+    "solnfile",
+    "solver_io",
+    "suffixes",
+    "warmstart",
+    "file_determinism",
+    "executable",
+)
 _LOADING_SECONDS_PER_VARIABLE = 6e-7
 
 
@@ -120,7 +128,7 @@ class ReliableSolver:
         return False
 
     def version(self) -> tuple[int, ...]:
-        return tuple(map(int, __version__.split(".")))
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
     def __enter__(self) -> ReliableSolver:
         return self
@@ -155,7 +163,9 @@ def _start_table(reading: Reading) -> Callable[[Step], None]:
     return report
 
 
-def _results(model: Any, reading: Reading | None, solution: Solution, clock: Clock) -> SolverResults:
+def _results(
+    model: Any, reading: Reading | None, solution: Solution, clock: Clock
+) -> SolverResults:
     results = SolverResults()
     problem, solver = results.problem, results.solver
     problem.name = model.name
@@ -183,7 +193,9 @@ def _attach(results: SolverResults, reading: Reading, solution: Solution) -> Non
     """Put the solution where `model.solutions.load_from(results)` looks for it."""
     assert solution.x is not None
     attached = PyomoSolution()
-    attached.status = SolutionStatus.optimal if solution.status == "optimal" else SolutionStatus.feasible
+    attached.status = (
+        SolutionStatus.optimal if solution.status == "optimal" else SolutionStatus.feasible
+    )
     attached.gap = solution.gap
     attached._cuid = False
     for variable, value in zip(*reading.solution(solution.x), strict=True):

@@ -23,7 +23,7 @@ class NetworkOnly(Mismatch):
 
 @dataclass(frozen=True)
 class Arcs:
-    """`column[i, j]` at `amount` serves customer i from first-stage column j (last: the fallback)."""
+    """`column[i, j]` at `amount` serves customer i from first-stage column j, or falls back."""
 
     column: Array
     amount: Array
@@ -87,7 +87,9 @@ class Allocation:
         limit = ~self.is_demand
         free = limit & (s.link_site == -1)
         self._floors = limit & (s.lower > s.link_lowest)
-        least_throughput = self._floors & (s.link_site >= 0) & (s.link_most < 0) & (s.upper == np.inf)
+        least_throughput = (
+            self._floors & (s.link_site >= 0) & (s.link_most < 0) & (s.upper == np.inf)
+        )
         known = s.switch | least_throughput | (free & (s.upper >= 0))
         refuse_rows(limit & ~known, "it is no link or capacity of one site")
 
@@ -113,11 +115,13 @@ class Allocation:
         single = (self._binding & (s.count == 1))[s.row]
         np.minimum.at(cap, s.column[single], self._room[s.row[single]] / s.factor[single])
         capped = used & (cap < self._amount * (1 - ROUNDING))
-        limited = self._binding.any() or capped.any()
+        limited = bool(self._binding.any() or capped.any())
         if self._own.any():
             refuse_rows(self._own & limited, "a site serves its own node, and capacities bind")
             earning = s.per_row(s.cost < 0) > 0
-            refuse_rows(self._own & earning, "a site must serve its own node, though others pay more")
+            refuse_rows(
+                self._own & earning, "a site must serve its own node, though others pay more"
+            )
         fractional = s.integer & used & (self._amount != np.round(self._amount))
         s.refuse_columns(fractional, "is integer, and cannot meet its demand exactly")
         single_source = limited and self._single_sourced(shared, cap)
@@ -175,7 +179,7 @@ class Allocation:
         supports: dict[int, bytes] = {}
         pending = np.flatnonzero(shared).tolist()
         while pending:
-            waiting = []
+            waiting: list[int] = []
             for position, row in enumerate(pending):
                 entries = np.arange(s.matrix.indptr[row], s.matrix.indptr[row + 1])
                 serving = self._customer[s.column[entries]] >= 0
@@ -219,7 +223,9 @@ class Allocation:
         s = self._shape
         rows = np.flatnonzero(shared)
         repeated = np.bincount(s.row_site[rows], minlength=len(s.gate)) > 1
-        refuse_rows(shared & np.append(repeated, False)[s.row_site], "its site has two limits", fault)
+        refuse_rows(
+            shared & np.append(repeated, False)[s.row_site], "its site has two limits", fault
+        )
         capacity = np.zeros(len(s.site_of))
         capacity[s.gate[s.row_site[rows]]] = self._room[rows]
         entries = np.flatnonzero(shared[s.row] & (self._customer[s.column] >= 0))

@@ -94,7 +94,9 @@ def _unmet_rows(program: Program, asking: Array, clock: Clock) -> Array:
     free = replace(program.relaxed(), cost=np.zeros_like(program.cost))
     for rows in (np.flatnonzero(asking), np.arange(len(asking))):
         each = sparse.identity(len(asking), format="csc")[:, rows]
-        elastic = free.with_columns(np.ones(2 * len(rows)), 0.0, np.inf, sparse.hstack([each, -each]))
+        elastic = free.with_columns(
+            np.ones(2 * len(rows)), 0.0, np.inf, sparse.hstack([each, -each])
+        )
         outcome = highs.solve(elastic, clock=clock)
         clock.check()
         if outcome.bound < math.inf and outcome.x is not None:

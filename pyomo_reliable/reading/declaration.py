@@ -43,7 +43,10 @@ class Declaration:
 
     def check_options(self) -> None:
         check_distribution(self.distribution)
-        for check, option in ((check_conservativeness, self.conservativeness), (check_cvar, self.cvar)):
+        for check, option in (
+            (check_conservativeness, self.conservativeness),
+            (check_cvar, self.cvar),
+        ):
             if not hasattr(option, "is_expression_type"):
                 check(option)
 
@@ -74,13 +77,17 @@ class Declaration:
             )
         sites = list(given.keys())
         if not sites:
-            raise ReliableLocationError("open has no sites. Declare it after its index set is filled.")
+            raise ReliableLocationError(
+                "open has no sites. Declare it after its index set is filled."
+            )
         owners: dict[int, tuple[Any, int]] = {}
         groups = [(j, f"open[{site!r}]", given[site]) for j, site in enumerate(sites)]
         for j, what, group in [*groups, (-1, "first_stage", self._ruled(self.first_stage))]:
             found = [] if group is None else list(_variables(group, what))
             if j >= 0 and not found:
-                raise ReliableLocationError(f"{what} has no variable. Give it one, or drop the site.")
+                raise ReliableLocationError(
+                    f"{what} has no variable. Give it one, or drop the site."
+                )
             for variable in found:
                 self._check_ours(variable, what)
                 earlier = owners.setdefault(id(variable), (variable, j))[1]
@@ -123,7 +130,11 @@ class Declaration:
         what = f"penalty on '{constraint.name}'"
         if not constraint.is_indexed():
             keys = [constraint.index()]
-            return [constraint], keys, values.tabulate(given, keys, what, self.owner, lambda _: True)
+            return (
+                [constraint],
+                keys,
+                values.tabulate(given, keys, what, self.owner, lambda _: True),
+            )
         keys, index = list(constraint.keys()), constraint.index_set()
         if isinstance(given, list | tuple | np.ndarray) and index.isfinite():
             flat = given.ravel() if isinstance(given, np.ndarray) else given

@@ -26,7 +26,7 @@ from ..clock import Clock
 from ..errors import ReliableLocationError
 
 _VARIABLES = {VarData, ScalarVar}
-_NUMBERS = {float, int, np.float64, np.int64}
+_NUMBERS: set[Any] = {float, int, np.float64, np.int64}
 _SUMS = {nodes.LinearExpression, nodes.SumExpression}
 _MONOMIAL = nodes.MonomialTermExpression
 _BATCH = 20_000
@@ -91,7 +91,9 @@ def coefficients(
     matrix.sum_duplicates()
     lower, upper = np.array(terms.bounds, dtype=float).reshape(-1, 2).T
     wrong = np.isnan(lower) | np.isnan(upper) | (lower == np.inf) | (upper == -np.inf)
-    wrong[np.searchsorted(matrix.indptr, np.flatnonzero(~np.isfinite(matrix.data)), "right") - 1] = 1
+    wrong[
+        np.searchsorted(matrix.indptr, np.flatnonzero(~np.isfinite(matrix.data)), "right") - 1
+    ] = 1
     if wrong.any():
         raise ReliableLocationError(
             f"'{[*rows, objective][wrong.argmax()].name}' has a coefficient or a constant that is "
@@ -227,7 +229,9 @@ def domains(variables: Sequence[Any], clock: Clock) -> Domains:
                 clock.check()
     table = np.repeat(np.reshape(kinds, (-1, 3)), np.diff([*starts, len(variables)]), axis=0)
     values = np.full(len(variables), np.nan)
-    for number in np.flatnonzero(np.fromiter(map(attrgetter("fixed"), variables), dtype=bool)):
+    for number in np.flatnonzero(
+        np.fromiter(map(attrgetter("fixed"), variables), dtype=bool)
+    ).tolist():
         variable = variables[number]
         if variable.value is None or not math.isfinite(variable.value):
             raise ReliableLocationError(

@@ -125,7 +125,13 @@ def read(
         for option in (declaration.conservativeness, declaration.cvar)
     )
     problem = Problem(
-        stages.first, recognised.recourse, stages.sites, declaration.probabilities(stages.sites),
-        declaration.distribution, weight, level, stages.sense,
-    )  # fmt: skip
+        stages.first,
+        recognised.recourse,
+        stages.sites,
+        declaration.probabilities(stages.sites),
+        declaration.distribution,
+        weight,
+        level,
+        stages.sense,
+    )
     return Reading(stages, recognised, problem)

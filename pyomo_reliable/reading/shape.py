@@ -42,7 +42,7 @@ def common(group: Array, label: Array, size: int, empty: int = -1) -> tuple[Arra
 
 
 class Shape:
-    """Without columns that are always zero and rows that always hold; rows turned to be positive."""
+    """Without columns that are always zero or rows that always hold; rows are made positive."""
 
     def __init__(
         self, stage: SecondStage, site_of: Array, low: Array, high: Array, whole: Array

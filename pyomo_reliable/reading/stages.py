@@ -50,9 +50,7 @@ class Stages:
         return np.arange(len(self.second.program.cost)) >= len(self.variables)
 
 
-def split(
-    declaration: Declaration, rows: Sequence[Any], objective: Any, clock: Clock
-) -> Stages:
+def split(declaration: Declaration, rows: Sequence[Any], objective: Any, clock: Clock) -> Stages:
     sites, first_variables, site_of = declaration.first_variables()
     penalties = declaration.penalties()
     read = coefficients(rows, objective, first_variables, clock)
@@ -97,12 +95,20 @@ def split(
     ]
     program = _with_shortfalls(program, shortfalls)
     return Stages(
-        sites, site_of, first, first_variables, [rows[n] for n in first_rows.tolist()],
+        sites,
+        site_of,
+        first,
+        first_variables,
+        [rows[n] for n in first_rows.tolist()],
         np.minimum(np.minimum(domain.lower[:count], first.lower), 0.0),
         np.maximum(np.maximum(domain.upper[:count], first.upper), 0.0),
         SecondStage(program, read.matrix[:, :count][second_rows]),
-        variables, [rows[n] for n in second_rows.tolist()], shortfalls, objective, sense,
-    )  # fmt: skip
+        variables,
+        [rows[n] for n in second_rows.tolist()],
+        shortfalls,
+        objective,
+        sense,
+    )
 
 
 def _directions(program: Program, row: int) -> tuple[float, ...]:
@@ -125,7 +131,9 @@ def _with_shortfalls(program: Program, shortfalls: list[Shortfall]) -> Program:
         ([s.sign for s in shortfalls], ([s.row for s in shortfalls], np.arange(len(shortfalls)))),
         shape=(len(program.row_lower), len(shortfalls)),
     )
-    return program.with_columns(np.array([s.penalty.cost for s in shortfalls]), 0.0, np.inf, columns)
+    return program.with_columns(
+        np.array([s.penalty.cost for s in shortfalls]), 0.0, np.inf, columns
+    )
 
 
 def active_parts(model: Any, skip: Any) -> tuple[list[Any], list[Any]]:

@@ -74,14 +74,20 @@ def recognise(stages: Stages) -> Recognised:
     except Mismatch as mismatch:
         rows = _demand_rows(stages)
         general = General(
-            stages.second, stages.site_of, stages.low, stages.high,
-            DemandRows(rows, names(rows), stages.is_shortfall), isinstance(mismatch, NetworkOnly),
-        )  # fmt: skip
+            stages.second,
+            stages.site_of,
+            stages.low,
+            stages.high,
+            DemandRows(rows, names(rows), stages.is_shortfall),
+            isinstance(mismatch, NetworkOnly),
+        )
         structure = Structure(general.name, general.supermodular, *_blame(mismatch, shape, stages))
         return Recognised(general, structure, by_solving, rows)
     structure = Structure(recourse.name, recourse.supermodular)
     if isinstance(recourse, Assignment):
-        return Recognised(recourse, structure, lambda x: arcs.plan(recourse.choice(x)), named[-1], arcs)
+        return Recognised(
+            recourse, structure, lambda x: arcs.plan(recourse.choice(x)), named[-1], arcs
+        )
     return Recognised(recourse, structure, by_solving, named[-1])
 
 
@@ -95,7 +101,9 @@ def _blame(mismatch: Mismatch, shape: Shape, stages: Stages) -> tuple[str | None
     if mismatch.column is None:
         return row, mismatch.reason
     column = shape.kept_columns[mismatch.column]
-    subject = "its shortfall" if stages.is_shortfall[column] else f"'{stages.variables[column].name}'"
+    subject = (
+        "its shortfall" if stages.is_shortfall[column] else f"'{stages.variables[column].name}'"
+    )
     return row, f"{subject} {mismatch.reason}"
 
 

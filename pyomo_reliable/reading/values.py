@@ -50,7 +50,11 @@ def tabulate(
                 f"Give one for each of {some(map(repr, keys))}, in that order, or use a mapping."
             )
         return list(given)
-    if isinstance(given, Real) or hasattr(given, "is_expression_type") or hasattr(given, "as_tuple"):
+    if (
+        isinstance(given, Real)
+        or hasattr(given, "is_expression_type")
+        or hasattr(given, "as_tuple")
+    ):
         return [given] * len(keys)
     raise ReliableLocationError(
         f"{what} is a {type(given).__name__}. Give a number, a mapping, a Series, a Param, "
@@ -64,7 +68,9 @@ def _look_up(
     table = dict(given.items())
     if len(table) != len(given):
         repeated = given.index[given.index.duplicated()]
-        raise ReliableLocationError(f"{what} repeats {some(map(repr, repeated))}. Keep one of each.")
+        raise ReliableLocationError(
+            f"{what} repeats {some(map(repr, repeated))}. Keep one of each."
+        )
     if hasattr(given, "__missing__"):
         table = {**table, **{key: given.copy()[key] for key in keys if key not in table}}
     wanted = set(keys)
@@ -135,7 +141,7 @@ def numbers(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Arra
 
 def probabilities(given: Any, sites: Sequence[Hashable], model: Any = None) -> Array:
     failure = numbers(tabulate(given, sites, "failure", model), sites, "failure")
-    for j in np.flatnonzero((failure < 0) | (failure > 1)):
+    for j in np.flatnonzero((failure < 0) | (failure > 1)).tolist():
         raise ReliableLocationError(
             f"failure for {sites[j]!r} is {failure[j]:g}, outside [0, 1]. Give a probability; "
             "if it is a percentage, divide it by 100."
@@ -145,7 +151,7 @@ def probabilities(given: Any, sites: Sequence[Hashable], model: Any = None) -> A
 
 def penalties(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Array:
     cost = numbers(entries, keys, what)
-    for n in np.flatnonzero(cost < 0):
+    for n in np.flatnonzero(cost < 0).tolist():
         where = "" if keys[n] is None else f" for {keys[n]!r}"
         raise ReliableLocationError(
             f"{what}{where} is negative ({cost[n]:g}). Give the cost of a unit of shortfall, "

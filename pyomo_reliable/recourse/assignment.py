@@ -87,7 +87,9 @@ class Assignment(Recourse):
         if self._strands(x):
             return None
         price = prices(self._ranking, x)
-        return Planes(self._grouped(price), self._grouped(np.maximum(price[:, None] - self._cost, 0.0)))
+        return Planes(
+            self._grouped(price), self._grouped(np.maximum(price[:, None] - self._cost, 0.0))
+        )
 
     def shortage(self, x: Array, clock: Clock = UNLIMITED) -> Planes:
         return Planes(np.ones(len(self._cover)), self._cover)

@@ -59,13 +59,18 @@ def prices(ranking: Ranking, x: Array) -> Array:
     """Each customer's dual price in a single scenario."""
     support = np.flatnonzero(x > 0)
     rank = _critical_ranks(
-        ranking.rank[:, support], x[support], np.zeros(len(support)), min(len(support), 1),
+        ranking.rank[:, support],
+        x[support],
+        np.zeros(len(support)),
+        min(len(support), 1),
         ranking.width,
-    )  # fmt: skip
+    )
     return np.take_along_axis(ranking.sorted, rank[:, -1:], axis=1)[:, 0]
 
 
-def nested_cuts(ranking: Ranking, failure: Array, x: Array, clock: Clock) -> tuple[Array, sparse.csr_matrix]:
+def nested_cuts(
+    ranking: Ranking, failure: Array, x: Array, clock: Clock
+) -> tuple[Array, sparse.csr_matrix]:
     """Integrate the single-scenario cut over the uniform u that drives the nested law.
 
     The price is a falling step function of u, so site j's coefficient is the area between the
@@ -103,7 +108,9 @@ def nested_cuts(ranking: Ranking, failure: Array, x: Array, clock: Clock) -> tup
     return np.concatenate(constants), slope
 
 
-def independent_cuts(ranking: Ranking, failure: Array, x: Array, clock: Clock) -> tuple[Array, sparse.csr_matrix]:
+def independent_cuts(
+    ranking: Ranking, failure: Array, x: Array, clock: Clock
+) -> tuple[Array, sparse.csr_matrix]:
     """Bound the chance that a customer's r nearest sites are all closed or down, for each r.
 
     For any set A that chance is at least `prod(q[A]) * (1 - sum((1 - q) * x outside A))`.

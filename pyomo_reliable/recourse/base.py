@@ -110,7 +110,9 @@ class Recourse(ABC):
         for point in x * self.alive(law.up[first]):
             clock.check()
             planes = self.planes(point, clock)
-            costs.append(math.inf if planes is None else sum(planes.constant - planes.slope @ point))
+            costs.append(
+                math.inf if planes is None else sum(planes.constant - planes.slope @ point)
+            )
         return np.array(costs)[state]
 
     def expected_cost(self, x: Array, law: Law, clock: Clock = UNLIMITED) -> float:

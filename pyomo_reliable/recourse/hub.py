@@ -42,7 +42,9 @@ class Hub(Recourse):
         self._volume, self._fallback = volume, fallback
         self._needy = np.isinf(fallback)
         # Feasibility cuts rule out the fallback of a needy trip, so any dear price can stand in.
-        dearest = sum(np.max(leg, where=np.isfinite(leg), initial=0.0) for leg in (inbound, outbound))
+        dearest = sum(
+            np.max(leg, where=np.isfinite(leg), initial=0.0) for leg in (inbound, outbound)
+        )
         self._ceiling = np.where(self._needy, dearest + 1.0, fallback)
         trips = len(volume)
         self._by_origin = sparse.csr_matrix((volume, (origin, np.arange(trips))))
@@ -50,7 +52,7 @@ class Hub(Recourse):
         self.floor = self._by_origin @ np.minimum(cheapest, self._ceiling)
 
     def _routes(self, hubs: Array, clock: Clock) -> Iterator[tuple[slice, Array]]:
-        """For a block of trips at a time, the cost through each pair of `hubs`, either way round."""
+        """For each block of trips, the cost through each pair of `hubs`, either way round."""
         inbound = self._inbound[:, hubs[:, None], hubs]
         size = max(1, _BLOCK // max(1, len(hubs) ** 2))
         for start in range(0, len(self._volume), size):
@@ -82,9 +84,14 @@ class Hub(Recourse):
             np.where(np.isfinite(leg), 0.0, np.inf) for leg in (self._inbound, self._outbound)
         )
         return Hub(
-            inbound, outbound, self._origin, np.ones_like(self._volume), self._needy * 1.0,
-            self.site_of, self.customers,
-        )  # fmt: skip
+            inbound,
+            outbound,
+            self._origin,
+            np.ones_like(self._volume),
+            self._needy * 1.0,
+            self.site_of,
+            self.customers,
+        )
 
     def _arrivals(self, x: Array) -> Array:
         """The unit cost of each trip by its last hub."""

@@ -52,7 +52,8 @@ def route_prices(routes: Array, fallback: Array, x: Array) -> tuple[Array, Array
         if len(active) == 0:
             break
         trip = np.arange(len(active))
-        direction = sum(inverse[trip, :, row[entering]] for row in rows)
+        first, second, third = (inverse[trip, :, row[entering]] for row in rows)
+        direction = first + second + third
         ratio = np.divide(basic, direction, out=np.full_like(basic, np.inf), where=direction > 1e-9)
         leaving = ratio.argmin(axis=1)
         step = ratio[trip, leaving]

@@ -86,4 +86,6 @@ class Operator:
             return None
         finally:
             integer = self._integer
-            lp.changeColsBounds(len(integer), integer, program.lower[integer], program.upper[integer])
+            lp.changeColsBounds(
+                len(integer), integer, program.lower[integer], program.upper[integer]
+            )

@@ -132,7 +132,9 @@ class _TransportLP:
         matrix.eliminate_zeros()
         possible = np.isfinite(self._fallback)
         return Program(
-            np.append(self._cost[self.customer, self.column], np.where(possible, self._fallback, 0)),
+            np.append(
+                self._cost[self.customer, self.column], np.where(possible, self._fallback, 0)
+            ),
             np.zeros(len(arcs) + customers),
             np.append(np.ones(len(arcs)), possible),
             np.append(np.full(len(arcs), integer), np.zeros(customers, dtype=bool)),

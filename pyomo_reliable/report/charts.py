@@ -38,9 +38,14 @@ def plot_scenarios(evaluation: Evaluation, ax: Any = None) -> Any:
         middles = np.sqrt(edges[:-1] * edges[1:]) if edges[0] else (edges[:-1] + edges[1:]) / 2
         for scenario, middle in zip(scenarios, middles, strict=True):
             ax.annotate(
-                len(scenario.down), (middle, scenario.cost), (0, 3),
-                textcoords="offset points", ha="center", fontsize=8, color=GREY,
-            )  # fmt: skip
+                len(scenario.down),
+                (middle, scenario.cost),
+                (0, 3),
+                textcoords="offset points",
+                ha="center",
+                fontsize=8,
+                color=GREY,
+            )
         ax.plot([], [], " ", label="numbers: open sites down")
     ax.set(xlabel="cumulative probability", ylabel="operating cost", xlim=(edges[0], 1))
     with_separators(ax.yaxis)
@@ -49,25 +54,34 @@ def plot_scenarios(evaluation: Evaluation, ax: Any = None) -> Any:
 
 
 def plot_regret(table: Any, by: str | None = None, ax: Any = None) -> Any:
-    """From `compare`, each design's regret under each law; from `sweep`, mean regret `by` a column."""
+    """Each design's regret under each law from `compare`, or its mean `by` a column of `sweep`."""
     if "designed for" in table:
         regrets = table.pivot(index="actual law", columns="designed for", values="regret")
         regrets = regrets.loc[table["actual law"].unique(), table["designed for"].unique()]
         labels = [f"designed for {name}" for name in regrets.columns]
     else:
         if by not in table:
-            raise ReliableLocationError(f"by is {by!r}. Name a swept column, such as {table.columns[0]!r}.")
+            raise ReliableLocationError(
+                f"by is {by!r}. Name a swept column, such as {table.columns[0]!r}."
+            )
         names = [name for name in table.columns if name.endswith(": regret")]
         regrets = table.groupby(by)[names].mean()
         laws = [name.removesuffix(": regret") for name in names]
-        labels = [f"designed for {other}, meets {law}" for law, other in zip(laws, laws[::-1], strict=True)]
+        labels = [
+            f"designed for {other}, meets {law}"
+            for law, other in zip(laws, laws[::-1], strict=True)
+        ]
     ax, width = axes(ax), 0.8 / len(labels)
     places = np.arange(len(regrets))
     for n, (label, colour) in enumerate(zip(labels, itertools.cycle(COLOURS))):
         heights = regrets.iloc[:, n].to_numpy(dtype=float)
         shown = np.where(np.isfinite(heights), heights, 0.0)
-        bars = ax.bar(places + (n + 0.5) * width - 0.4, shown, width, color=colour, label=literal(label))
-        ax.bar_label(bars, [f"{h:,.0f}" if math.isfinite(h) else "n/a" for h in heights], fontsize=8)
+        bars = ax.bar(
+            places + (n + 0.5) * width - 0.4, shown, width, color=colour, label=literal(label)
+        )
+        ax.bar_label(
+            bars, [f"{h:,.0f}" if math.isfinite(h) else "n/a" for h in heights], fontsize=8
+        )
     ax.set_xticks(places, list(map(literal, regrets.index)))
     ax.set(xlabel=literal(regrets.index.name), ylabel="regret" if by is None else "mean regret")
     ax.margins(y=0.25)
@@ -105,14 +119,18 @@ def plot_frontier(frontier: Any, ax: Any = None, percent: bool = False) -> Any:
 
 
 def plot_convergence(results: Any, ax: Any = None) -> Any:
-    """The bounds at each iteration, from the results of `SolverFactory("reliable")` or `Network`."""
+    """The bounds at each iteration, in the results of `SolverFactory("reliable")` or `Network`."""
     steps = getattr(results, "progress", None)
     if not steps:
-        raise ReliableLocationError("These results have no iterations. Use SolverFactory('reliable').")
+        raise ReliableLocationError(
+            "These results have no iterations. Use SolverFactory('reliable')."
+        )
     ax, numbers = axes(ax), np.arange(1, len(steps) + 1)
     bounds = np.array([(step.lower, step.upper) for step in steps])
     bounds[~np.isfinite(bounds)] = np.nan
-    for column, colour, label in zip(bounds.T, (BLUE, ORANGE), ("lower bound", "upper bound"), strict=True):
+    for column, colour, label in zip(
+        bounds.T, (BLUE, ORANGE), ("lower bound", "upper bound"), strict=True
+    ):
         ax.plot(numbers, column, marker="o", color=colour, label=label)
     end = np.nanmax(np.abs(bounds[-1]), initial=0.0)
     if end and np.nanmax(bounds) > 3 * end:  # early designs can be a hundred times too dear

@@ -45,35 +45,80 @@ def plot_network(
         weight = member.sum(axis=1)
         shares, unmet = member @ shares / weight[:, None], member @ unmet / weight
     sites = _places(positions, problem.sites, geographic)
-    customers = _places(positions if customer_positions is None else customer_positions, labels, geographic)
+    customers = _places(
+        positions if customer_positions is None else customer_positions, labels, geographic
+    )
 
     ax = axes(ax, (8.5, 5.0))
     i, j = np.nonzero(shares > 1e-6)
     lines = require("matplotlib.collections", "plot").LineCollection
     legs = np.stack([customers[i], sites[j]], axis=1)
-    ax.add_collection(lines(legs, colors=BLUE, linewidths=0.3 + 0.7 * shares[i, j], alpha=0.55, zorder=1))
+    ax.add_collection(
+        lines(legs, colors=BLUE, linewidths=0.3 + 0.7 * shares[i, j], alpha=0.55, zorder=1)
+    )
     size = 6 + 70 * np.sqrt(weight / (weight.max(initial=0.0) or 1.0))
     size /= max(1.0, math.sqrt(len(labels) / 100))
     risk = {"cmap": "YlOrRd", "vmin": 0.0, "vmax": problem.failure.max() or 1.0}
     ax.scatter(*customers.T, s=size, color="#c9ced6", linewidths=0, zorder=2, label="customer")
     if (short := unmet > 1e-6).any():
-        ax.scatter(*customers[short].T, s=size[short] + 25, c="none", edgecolors="crimson", zorder=3, label="unmet demand")
+        ax.scatter(
+            *customers[short].T,
+            s=size[short] + 25,
+            c="none",
+            edgecolors="crimson",
+            zorder=3,
+            label="unmet demand",
+        )
     opened = problem.recourse.open_sites(x)
-    ax.scatter(*sites[~opened].T, s=9, c=problem.failure[~opened], marker="s", edgecolors=GREY, linewidths=0.3, zorder=3, **risk)
-    drawn = ax.scatter(*sites[opened].T, s=120, c=problem.failure[opened], marker="s", edgecolors="black", zorder=4, **risk)
+    ax.scatter(
+        *sites[~opened].T,
+        s=9,
+        c=problem.failure[~opened],
+        marker="s",
+        edgecolors=GREY,
+        linewidths=0.3,
+        zorder=3,
+        **risk,
+    )
+    drawn = ax.scatter(
+        *sites[opened].T,
+        s=120,
+        c=problem.failure[opened],
+        marker="s",
+        edgecolors="black",
+        zorder=4,
+        **risk,
+    )
     ax.scatter([], [], s=70, c="white", marker="s", edgecolors="black", label="open site")
     if (lost := opened & [site in down for site in problem.sites]).any():
-        ax.scatter(*sites[lost].T, s=190, c="black", marker="x", linewidths=2, zorder=5, label="down")
-    for n in np.flatnonzero(opened) if opened.sum() <= _MOST_LABELS else ():
+        ax.scatter(
+            *sites[lost].T, s=190, c="black", marker="x", linewidths=2, zorder=5, label="down"
+        )
+    for n in np.flatnonzero(opened).tolist() if opened.sum() <= _MOST_LABELS else ():
         ax.annotate(
-            literal(problem.sites[n])[:30], sites[n], (0, 9), textcoords="offset points", ha="center",
-            fontsize=8, zorder=6, bbox={"fc": "white", "ec": "none", "alpha": 0.75, "pad": 1},
-        )  # fmt: skip
+            literal(problem.sites[n])[:30],
+            sites[n],
+            (0, 9),
+            textcoords="offset points",
+            ha="center",
+            fontsize=8,
+            zorder=6,
+            bbox={"fc": "white", "ec": "none", "alpha": 0.75, "pad": 1},
+        )
     ax.figure.colorbar(drawn, ax=ax, label="probability of being down", shrink=0.7)
-    ax.set_aspect(1 / math.cos(math.radians(np.clip(sites[:, 1].mean(), -80, 80))) if geographic else 1)
+    ax.set_aspect(
+        1 / math.cos(math.radians(np.clip(sites[:, 1].mean(), -80, 80))) if geographic else 1
+    )
     ax.set(xlabel="longitude" if geographic else "x", ylabel="latitude" if geographic else "y")
     ax.margins(0.08)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False, fontsize=8, markerscale=0.7)
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1.0),
+        ncols=4,
+        frameon=False,
+        fontsize=8,
+        markerscale=0.7,
+    )
     return ax
 
 
@@ -89,6 +134,7 @@ def _places(positions: Any, labels: Sequence[Hashable], geographic: bool) -> Arr
             places[n] = tuple(positions[label])
         except (LookupError, TypeError, ValueError):
             raise ReliableLocationError(
-                f"positions has no pair of coordinates for {label!r}. Give one for every site and customer."
+                f"positions has no pair of coordinates for {label!r}. "
+                "Give one for every site and customer."
             ) from None
     return places[:, ::-1] if geographic else places

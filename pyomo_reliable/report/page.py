@@ -44,7 +44,9 @@ def check_extras() -> None:
     require("pandas", "plot")
 
 
-def write_report(path: str | Path, source: NetworkFile, result: Result, **solver_options: Any) -> None:
+def write_report(
+    path: str | Path, source: NetworkFile, result: Result, **solver_options: Any
+) -> None:
     """Write the recommendation `result` for a network, with the studies that put it in context."""
     check_extras()
     if result.total is None:
@@ -74,7 +76,11 @@ def write_report(path: str | Path, source: NetworkFile, result: Result, **solver
 def _amount(value: float | None) -> str:
     if value is None or math.isnan(value):
         return "not found"
-    return "cannot operate" if math.isinf(value) else f"{value:,.{0 if abs(value) >= 1000 or value == round(value) else 2}f}"
+    return (
+        "cannot operate"
+        if math.isinf(value)
+        else f"{value:,.{0 if abs(value) >= 1000 or value == round(value) else 2}f}"
+    )
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -84,7 +90,9 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "<table>" + line("th", header) + "".join(line("td", row) for row in rows) + "</table>"
 
 
-def _picture(draw: Callable[[Any], Any], description: str, size: tuple[float, float] = (7.5, 3.8)) -> str:
+def _picture(
+    draw: Callable[[Any], Any], description: str, size: tuple[float, float] = (7.5, 3.8)
+) -> str:
     figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
     draw(figure.subplots())
     image = io.BytesIO()
@@ -100,7 +108,7 @@ def _caution(statuses: Iterable[str]) -> str:
     if not others:
         return ""
     causes = ", ".join(others).replace("_", " ")
-    return f'<p class="caution">Some of these figures are not proven optima or exact costs ({causes}).</p>'
+    return f'<p class="caution">Not all of these figures are proven or exact ({causes}).</p>'
 
 
 def _recommendation(subject: Subject, result: Result, comparison: Any) -> str:
@@ -117,8 +125,9 @@ def _recommendation(subject: Subject, result: Result, comparison: Any) -> str:
     usual_normal, usual_worst = (usual.astype(float)[label(law)] for law in ("none", "worst_case"))
     if math.isfinite(usual_worst - worst) and usual_worst > worst * (1 + 1e-9):
         text += (
-            f" Against the design that ignores failures, that is {_amount(normal - usual_normal)} more "
-            f"in normal times, and {_amount(usual_worst - worst)} less in the worst case."
+            f" Against the design that ignores failures, that is "
+            f"{_amount(normal - usual_normal)} more in normal times, and "
+            f"{_amount(usual_worst - worst)} less in the worst case."
         )
     caution = ""
     if result.status != "optimal":
@@ -136,34 +145,48 @@ def _map(subject: Subject, source: NetworkFile, result: Result) -> str:
 
     def draw(ax: Any) -> None:
         plot_network(
-            subject, source.site_positions, result.open_sites, ax=ax,
-            customer_positions=source.customer_positions, geographic=source.geographic,
-        )  # fmt: skip
+            subject,
+            source.site_positions,
+            result.open_sites,
+            ax=ax,
+            customer_positions=source.customer_positions,
+            geographic=source.geographic,
+        )
 
-    return "<h2>Map</h2>" + _picture(draw, "Open sites and the customers that they serve", (8.5, 4.2))
+    return "<h2>Map</h2>" + _picture(
+        draw, "Open sites and the customers that they serve", (8.5, 4.2)
+    )
 
 
 def _comparison(table: Any) -> str:
     rows = [
-        (name, _amount(group["sites"].astype(float).iloc[0]), *map(_amount, group["total"].astype(float)))
+        (
+            name,
+            _amount(group["sites"].astype(float).iloc[0]),
+            *map(_amount, group["total"].astype(float)),
+        )
         for name, group in table.groupby("designed for", sort=False)
     ]
     return (
-        "<h2>Designs compared</h2><p>Each row is the best design for one assumption. Each column is "
-        "its expected cost if that assumption holds. The worst case is the most costly way in "
+        "<h2>Designs compared</h2><p>Each row is the best design for one assumption. Each column "
+        "is its expected cost if that assumption holds. The worst case is the most costly way in "
         "which failures with these probabilities can coincide.</p>"
         + _caution(table["status"])
-        + _table(["Designed for", "Sites", "No failures", "Independent failures", "Worst case"], rows)
+        + _table(
+            ["Designed for", "Sites", "No failures", "Independent failures", "Worst case"], rows
+        )
     )
 
 
 def _scenarios(subject: Subject, result: Result) -> str:
     problem, x = subject.problem, subject.design(result.open_sites)
     if math.isinf(total_under(problem, x, "worst_case")[0]):
-        return "<h2>The worst scenarios</h2><p>Some failures would leave demand that cannot be met.</p>"
+        return "<h2>The worst scenarios</h2><p>Some failures leave demand that cannot be met.</p>"
     evaluation = evaluate(plain(problem, "worst_case"), x)
     worst = sorted(evaluation.scenarios, key=lambda scenario: -scenario.cost)[:_WORST_SHOWN]
-    rows = [(some(s.down, 8) or "none", f"{100 * s.probability:.3g}%", _amount(s.cost)) for s in worst]
+    rows = [
+        (some(s.down, 8) or "none", f"{100 * s.probability:.3g}%", _amount(s.cost)) for s in worst
+    ]
     return (
         "<h2>The worst scenarios</h2><p>For the recommended design, in the worst case.</p>"
         + _caution([evaluation.status])
@@ -174,7 +197,9 @@ def _scenarios(subject: Subject, result: Result) -> str:
 
 def _frontier(table: Any) -> str:
     columns = table[["gamma", "sites", "cost", "benefit"]].astype(float).itertuples(index=False)
-    rows = [(f"{g:g}", f"{n:g}", _amount(cost), _amount(benefit)) for g, n, cost, benefit in columns]
+    rows = [
+        (f"{g:g}", f"{n:g}", _amount(cost), _amount(benefit)) for g, n, cost, benefit in columns
+    ]
     return (
         "<h2>How much caution pays</h2><p>Gamma weighs the cost under failures against the normal "
         "cost: 0 ignores failures, and 1 plans fully for them.</p>"
@@ -187,7 +212,8 @@ def _frontier(table: Any) -> str:
 def _footer(subject: Subject, source: NetworkFile, result: Result) -> str:
     problem, network = subject.problem, source.network
     facts = [
-        f"Model: {source.family}, with {len(network.customers):,} customers and {len(network.sites):,} candidate sites.",
+        f"Model: {source.family}, with {len(network.customers):,} customers and "
+        f"{len(network.sites):,} candidate sites.",
         f"Distances: {source.units}.",
         f"Optimised for: {label(problem.distribution)}, gamma {problem.conservativeness:g}"
         + (f", CVaR at {problem.cvar:g}" if problem.cvar else "")

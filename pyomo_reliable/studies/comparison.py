@@ -15,7 +15,17 @@ from ..disruption.distributions import Distribution, check_distribution
 from ..errors import ReliableLocationError
 from ..evaluation import CannotOperate, evaluate
 from ..problem import Problem
-from .running import Row, Solver, failure_row, label, need_pandas, percent, run_cases, table, worst_status
+from .running import (
+    Row,
+    Solver,
+    failure_row,
+    label,
+    need_pandas,
+    percent,
+    run_cases,
+    table,
+    worst_status,
+)
 from .subject import subject_of
 
 Laws = Sequence[str | Distribution]
@@ -55,10 +65,10 @@ def _regrets(problem: Problem, designs: Sequence[Row], law: str | Distribution) 
 
 
 def _checked(laws: Laws) -> list[str | Distribution]:
-    laws = [laws] if isinstance(laws, str | Distribution) else list(laws)
-    for law in laws:
+    listed: list[Any] = [laws] if isinstance(laws, str | Distribution) else list(laws)
+    for law in listed:
         check_distribution(law)
-    return laws
+    return listed
 
 
 def compare(
@@ -99,7 +109,16 @@ def comparison_rows(
                 sites = problem.open_sites(design["x"])
                 row |= {"sites": len(sites), **next(results), "open": sites}
             rows.append(row if "x" in design else row | design)
-    columns = ["designed for", "actual law", "sites", "total", "regret", "regret %", "status", "open"]
+    columns = [
+        "designed for",
+        "actual law",
+        "sites",
+        "total",
+        "regret",
+        "regret %",
+        "status",
+        "open",
+    ]
     columns += ["error"] * (len(found) < len(designs))
     return [{name: row.get(name) for name in columns} for row in rows]
 
@@ -113,9 +132,13 @@ def _two_designs(laws: Laws, problem: Problem, solver: Solver) -> Row:
         other = results[1 - own]
         statuses += [result["status"] for result in results]
         facts = {
-            "sites": len(sites), "total": results[own]["total"], "regret": other["regret"],
-            "regret %": other["regret %"], "gap": design["gap"], "open": sites,
-        }  # fmt: skip
+            "sites": len(sites),
+            "total": results[own]["total"],
+            "regret": other["regret"],
+            "regret %": other["regret %"],
+            "gap": design["gap"],
+            "open": sites,
+        }
         row |= {f"{label(law)}: {name}": fact for name, fact in facts.items()}
     return row | {"status": worst_status(statuses), "error": None}
 

@@ -70,7 +70,9 @@ class _Totals:
 
 
 def design_columns(curve: Any) -> list[str]:
-    return [name for name in curve.columns if name not in ("beta", "achieved beta", "status", "error")]
+    return [
+        name for name in curve.columns if name not in ("beta", "achieved beta", "status", "error")
+    ]
 
 
 def crossover(curve: Any) -> float | None:
@@ -97,9 +99,12 @@ def _frontier_row(problem: Problem, solver: Solver) -> Row:
     )
     sites = problem.open_sites(design["x"])
     return {
-        "sites": len(sites), "normal total": normal[0], "disrupted total": disrupted[0],
-        "status": worst_status([design["status"], disrupted[1]]), "open": sites,
-    }  # fmt: skip
+        "sites": len(sites),
+        "normal total": normal[0],
+        "disrupted total": disrupted[0],
+        "status": worst_status([design["status"], disrupted[1]]),
+        "open": sites,
+    }
 
 
 def frontier(
@@ -127,4 +132,6 @@ def frontier(
             row |= {name: change, f"{name} %": percent(change, changes[-1])}
     columns = ["gamma", "sites", "normal total", "disrupted total", "benefit", "cost", "benefit %"]
     columns += ["cost %", "status", "open"] + ["error"] * any("error" in row for row in rows)
-    return table([{"gamma": g, **row} for g, row in zip(gammas, rows, strict=True)], columns=columns)
+    return table(
+        [{"gamma": g, **row} for g, row in zip(gammas, rows, strict=True)], columns=columns
+    )

@@ -35,7 +35,9 @@ def _services(
     problem = problem if distribution is None else replace(problem, distribution=distribution)
     evaluation = evaluate(problem, x)
     if not evaluation.scenarios:
-        evaluation = evaluate(replace(problem, distribution=Sample(problem.distribution, SAMPLE_SIZE)), x)
+        evaluation = evaluate(
+            replace(problem, distribution=Sample(problem.distribution, SAMPLE_SIZE)), x
+        )
         evaluation = replace(evaluation, status="sampled")
     if evaluation.status == "sampled":
         warn("The scenarios are too many to list, so this table is of a sample.", BoundWarning)
@@ -54,18 +56,20 @@ def share_rows(subject: Subject, design: Design) -> list[tuple[Hashable, float, 
     served = weight @ service(problem, x).by_site
     return [
         (problem.sites[j], float(problem.failure[j]), float(percent(served[j], weight.sum())))
-        for j in np.flatnonzero(problem.recourse.open_sites(x))
+        for j in np.flatnonzero(problem.recourse.open_sites(x)).tolist()
     ]
 
 
 def backup_chains(
     model: Any, design: Design = None, distribution: str | Distribution | None = None
 ) -> Any:
-    """Who serves each customer in each scenario. The site is None for demand that no site serves."""
+    """Who serves each customer in each scenario. The site is None for what no site serves."""
     subject = subject_of(model)
     problem = subject.problem
     rows = []
-    for number, (scenario, plan) in enumerate(_services(problem, subject.design(design), distribution)):
+    for number, (scenario, plan) in enumerate(
+        _services(problem, subject.design(design), distribution)
+    ):
         shares = np.column_stack([plan.by_site, 1 - plan.by_site.sum(axis=1)])
         for i, j in np.argwhere(shares > _NOISE).tolist():
             site = problem.sites[j] if j < len(problem.sites) else None
@@ -107,7 +111,7 @@ def site_losses(model: Any, design: Design = None) -> Any:
     if normal == np.inf:
         raise CannotOperate(problem, x, everyone >= 0)
     rows = []
-    for j in np.flatnonzero(recourse.open_sites(x)):
+    for j in np.flatnonzero(recourse.open_sites(x)).tolist():
         extra, q = recourse.cost(x * recourse.alive(everyone != j)) - normal, problem.failure[j]
         rows.append((problem.sites[j], q, extra, q * extra if q else 0.0))
     columns = ["site", "failure probability", "extra cost if down", "times its probability"]

@@ -19,6 +19,7 @@ from ..outcome import MESSAGES
 from ..parallel import run_all
 from ..plugins.mip import master_solver
 from ..problem import Problem
+from ..recourse.base import Recourse
 
 _CHAIN = 6
 _REMEMBERED = 4
@@ -98,7 +99,8 @@ def _whole_chain(*task: Any) -> list[Row]:
 def _chain(
     study: Callable[[Problem, Solver], Row], problems: Sequence[Problem | Row], solver: Solver
 ) -> Iterator[Row]:
-    solver, cold = replace(solver), {}
+    solver = replace(solver)
+    cold: dict[int, Recourse] = {}
     for problem in problems:
         if not isinstance(problem, Problem):
             yield problem

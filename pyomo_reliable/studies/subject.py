@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays.program import Array
 from ..block import find_block
-from ..evaluation import design_for, site_list
 from ..errors import ReliableLocationError
+from ..evaluation import design_for, site_list
 from ..models.network import Network
 from ..problem import Problem
 from ..reading import values
@@ -50,7 +50,9 @@ def _of_network(network: Network) -> Subject:
 
     def design(sites: Design) -> Array:
         if sites is None:
-            raise ReliableLocationError("A Network holds no solution. Pass design=result.open_sites.")
+            raise ReliableLocationError(
+                "A Network holds no solution. Pass design=result.open_sites."
+            )
         return design_for(problem, site_list(problem, sites))
 
     return Subject(problem, design, lambda: (demand, demand))

@@ -95,7 +95,9 @@ def worst_case(
     return WorstCase(master.law(sites, most), lower, max(lower, upper))
 
 
-def _without_the_riskiest(recourse: Recourse, x: Array, sites: Array, most: Array, clock: Clock) -> float:
+def _without_the_riskiest(
+    recourse: Recourse, x: Array, sites: Array, most: Array, clock: Clock
+) -> float:
     """An upper bound to fall back on: the worst case if only the safest sites were ever up."""
     most = most.copy()
     most[sites[np.argsort(most[sites])[_SAFEST:]]] = 1.0
@@ -130,9 +132,14 @@ class _Master:
         scale = 1e-4 * (np.abs(costs).max() or 1.0)
         matrix = sparse.csr_matrix(np.vstack([np.ones(count), ~np.array(self._states).T]))
         program = Program(
-            -costs / scale, np.zeros(count), np.full(count, np.inf), np.zeros(count, dtype=bool),
-            matrix, self._lower, self._upper,
-        )  # fmt: skip
+            -costs / scale,
+            np.zeros(count),
+            np.full(count, np.inf),
+            np.zeros(count, dtype=bool),
+            matrix,
+            self._lower,
+            self._upper,
+        )
         lp = highs.load(
             program,
             presolve="off",

@@ -113,7 +113,7 @@ class StateSearch:
             usable &= children[:, -1] - plan[-1] + worth <= room
         states = np.tile(up, (len(free), 1))
         states[np.arange(len(free)), free] = True
-        for child in np.flatnonzero(~usable):
+        for child in np.flatnonzero(~usable).tolist():
             children[child] = self._plan(states[child])
 
         changes = children - plan
@@ -121,7 +121,9 @@ class StateSearch:
             if self._rise(plan, changes[child:], worth[child:]) <= room:
                 return
             later = slice(child + 1, None)
-            self._explore(states[child], children[child], free[later], children[child] + changes[later])
+            self._explore(
+                states[child], children[child], free[later], children[child] + changes[later]
+            )
 
     def _rise(self, plan: Array, changes: Array, worth: Array) -> float:
         """A bound on how far the score can rise when any of these sites come up.
