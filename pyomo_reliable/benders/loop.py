@@ -16,9 +16,9 @@ from ..arrays.program import Array
 from ..clock import Clock, OutOfTime
 from ..problem import Problem
 from ..recourse.cuts import FEASIBILITY, Cuts
+from .conditioning import Point
 from .expansion import expand
 from .heuristics import nearest_design, round_off
-from .master import Point
 from .risk import Risk
 from .root import cut_root
 from .search import Search, Step, relative_gap
@@ -94,7 +94,7 @@ def _warm_start(search: Search, neighbours: Sequence[Solution]) -> None:
             search.master.add(neighbour.root[1])
             break
     if search.best and search.risk.decomposes:
-        search.master.add(search.risk.cuts(search.best[1], search.clock))
+        search.separate(Point(search.upper, search.best[1], search.master.floor))
 
 
 def _run(search: Search, mip: MipSolver | None, roots: list[tuple[Risk, Cuts]]) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,37 +12,9 @@ from ..arrays import highs
 from ..arrays.program import Array, Program
 from ..clock import Clock
 from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
+from .conditioning import SIZE, TOLERANCE, Point, divisors, unit_for, usable
 
-TOLERANCE = 1e-6
-"""In the master's units. Ten times the LP's own, so that a violated cut cannot come back."""
-_SIZE = 1e4
 _FEW_CUTS = 120
-
-
-class Point(NamedTuple):
-    """A solution of the master. `value` is inf if there is none, and -inf if it is unbounded."""
-
-    value: float
-    x: Array
-    theta: Array
-
-
-def unit_for(magnitude: float) -> float:
-    """A power of two in which costs of this magnitude suit a solver's absolute tolerances."""
-    return 2.0 ** round(math.log2(magnitude / _SIZE)) if magnitude > 0 else 1.0
-
-
-def divisors(cuts: Cuts, unit: float) -> Array:
-    """What to divide each cut by: the unit of cost, or for feasibility its own size."""
-    divisor = np.full(len(cuts), unit)
-    if cuts.proves_infeasible:
-        size = np.maximum(abs(cuts.slope).max(axis=1).toarray().ravel(), np.abs(cuts.constant))
-        divisor = np.where(cuts.part == FEASIBILITY, np.where(size > 0, size / 100, 1.0), divisor)
-    return divisor
-
-
-def violated(cuts: Cuts, x: Array, theta: Array, unit: float) -> Cuts:
-    return cuts.take(cuts.violation(x, theta) > TOLERANCE * divisors(cuts, unit))
 
 
 class Master:
@@ -72,6 +43,11 @@ class Master:
     def cuts(self) -> Cuts:
         self._batches = [Cuts.joined(self._batches)]
         return self._batches[0]
+
+    @property
+    def magnitude(self) -> float:
+        """The size of costs that the unit suits."""
+        return SIZE * self.unit
 
     @property
     def noise(self) -> float:
@@ -110,7 +86,7 @@ class Master:
         if len(cuts):
             costs = cuts.constant[cuts.part != FEASIBILITY]
             self._largest = max(self._largest, np.abs(costs).max(initial=0.0))
-            if self._largest > 1e11 * self.unit:
+            if self._largest > 1e9 * self.unit:
                 self._rescale(0.0)
             matrix, lower = self._rows(cuts)
             self._lp.addRows(
@@ -127,16 +103,19 @@ class Master:
         return len(cuts)
 
     def add_violated(self, cuts: Cuts, point: Point) -> int:
-        return self.add(violated(cuts, point.x, point.theta, self.unit))
+        cuts = usable(cuts, point, self.first, self.floor, self.unit)
+        if len(cuts) and point.magnitude(self.first) > self.magnitude:
+            self.recalibrate(point)
+        return self.add(cuts)
 
     def recalibrate(self, point: Point) -> bool:
         """Change the unit if costs have turned out far larger or smaller than it suits."""
-        magnitude = np.abs(self.first.cost) @ np.abs(point.x) + np.abs(point.theta).sum()
+        magnitude = point.magnitude(self.first)
         return magnitude > self.noise and self._rescale(magnitude)
 
     def _rescale(self, magnitude: float) -> bool:
-        unit = unit_for(max(magnitude, 1e-5 * self._largest))
-        if 1 / 10 < unit / self.unit < 100:
+        unit = unit_for(max(magnitude, 1e-4 * self._largest))
+        if 1 / 10 < unit / self.unit < 10:
             return False
         self.unit = unit
         self._load()
@@ -155,10 +134,23 @@ class Master:
 
     def solve(self, clock: Clock) -> Point:
         value = highs.reoptimise(self._lp, clock) * self.unit
+        if value == math.inf and self._largest > 1e6 * self.unit:
+            self._confirm_infeasible(clock)
         if not math.isfinite(value):
             return Point(value, self.lower, self.floor)
         self._solution = self._lp.getSolution()
         return self.point(value, np.array(self._solution.col_value))
+
+    def _confirm_infeasible(self, clock: Clock) -> None:
+        """Cuts on cost cannot empty the master, but steep ones can make it look empty."""
+        program, rows = self.program().relaxed(), len(self.first.row_lower)
+        binding = np.append(np.ones(rows, dtype=bool), self.cuts.part == FEASIBILITY)
+        program = program.take(np.flatnonzero(binding), np.arange(len(self.lower)))
+        if highs.reoptimise(highs.load(program), clock) < math.inf:
+            raise highs.SolverFailure(
+                "HiGHS cannot solve the master problem. Lower the largest penalties, or rescale "
+                "the model so that its coefficients span fewer orders of magnitude."
+            )
 
     def point(self, value: float, columns: Array) -> Point:
         x = np.clip(columns[: len(self.lower)], self.lower, self.upper)

@@ -9,7 +9,7 @@ from operator import add
 
 import numpy as np
 
-from ..arrays.program import Array, entry_rows, row_sums
+from ..arrays.program import Array
 from ..clock import UNLIMITED, Clock
 from ..disruption import laws
 from ..disruption.distributions import Sample
@@ -19,6 +19,7 @@ from ..problem import Problem
 from ..recourse.base import band_of
 from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
 from ..worst_case.law import worst_case
+from .conditioning import clipped
 
 SAMPLE_SIZE = 200
 _THETAS = 32
@@ -173,14 +174,7 @@ class Risk:
         return bool((first.binary | settled)[self._recourse.linked].all())
 
     def _clipped(self, cuts: Cuts) -> Cuts:
-        """No binary needs a coefficient beyond the one that takes its cut down to the floor."""
-        slope, first = cuts.slope.copy(), self._problem.first
-        may_fall = (slope.data < 0) | ~self._recourse.nonnegative[slope.indices]
-        room = cuts.constant - np.append(self.floor, [0.0, self.floor.sum()])[cuts.part]
-        room = np.where(row_sums(slope, may_fall) > 0, np.inf, np.maximum(room, 0.0))
-        limit = np.where(first.integer[slope.indices], room[entry_rows(slope)], np.inf)
-        slope.data = np.minimum(slope.data, limit)
-        return Cuts(cuts.part, cuts.constant, slope)
+        return clipped(cuts, self.floor, self._problem.first.integer, self._recourse.nonnegative)
 
     def inherits_cuts_from(self, other: Risk) -> bool:
         """Cuts stay valid when only the nested probabilities of a monotone recourse have grown."""

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ..arrays.program import Array
+from .conditioning import Point
 from .heuristics import round_off
-from .master import Point
 from .search import Search
 
 _MOST_ROUNDS = 300

@@ -11,7 +11,8 @@ import numpy as np
 from ..arrays.program import Array
 from ..clock import Clock
 from ..problem import Problem
-from .master import Master, Point
+from .conditioning import Point
+from .master import Master
 from .risk import Risk, Valuation
 
 _GRACE = 0.5  # seconds past the limit that the very first design may take

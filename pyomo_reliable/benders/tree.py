@@ -13,9 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.program import Array
+from .conditioning import Point
 from .heuristics import round_off
-from .master import Point
 from .search import Search
+
+_FAR = 10
 
 
 class _Node(NamedTuple):
@@ -114,6 +116,9 @@ class Tree:
             if point.value >= search.cutoff:
                 search.set_aside(point.value)
                 return None
+            if point.value - self._least_open > _FAR * master.magnitude:
+                # Cuts made here would be on another scale, and it may never come to that.
+                return self._postpone(node, point, lower, upper)
             tallies = np.round(master.tallies @ point.x, 5)
             x = np.append(point.x, np.clip(tallies, lower[self._width :], upper[self._width :]))
             fractional = self._integer[x[self._integer] % 1 != 0]
@@ -125,9 +130,7 @@ class Tree:
             elif not search.separate(point):
                 if not search.risk.tight and point.value > self._least_open + master.noise:
                     # Valuing it is dear, and a node with a lower bound may make that needless.
-                    later = _Node(point.value, next(self._numbers), lower, upper, node.depth)
-                    heapq.heappush(self._open, later)
-                    return None
+                    return self._postpone(node, point, lower, upper)
                 if not search.confront(point):
                     search.set_aside(point.value)
                     return None
@@ -137,6 +140,11 @@ class Tree:
         return self._branch(
             node._replace(bound=point.value, lower=lower, upper=upper), x, fractional
         )
+
+    def _postpone(self, node: _Node, point: Point, lower: Array, upper: Array) -> _Node | None:
+        later = _Node(point.value, next(self._numbers), lower, upper, node.depth)
+        heapq.heappush(self._open, later)
+        return None
 
     def _learn(self, node: _Node, value: float) -> None:
         value = min(value, self._search.upper)

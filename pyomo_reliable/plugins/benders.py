@@ -13,7 +13,7 @@ from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_class_CO
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ..arrays.program import Array
-from ..benders.master import TOLERANCE, divisors, violated
+from ..benders.conditioning import TOLERANCE, Point, divisors, usable
 from ..benders.risk import Risk
 from ..benders.root import cut_root
 from ..benders.search import Search
@@ -174,7 +174,8 @@ class _Master(Rewrite):
 
     def _separate(self, block: Any, reading: Reading, x: Array, reported: Array) -> Cuts | None:
         risk, theta = self.risk, self._implied(x)
-        cuts = violated(risk.cuts(x), x, theta, self.unit)
+        point = Point(math.nan, x, theta)
+        cuts = usable(risk.cuts(x), point, self.problem.first, risk.floor, self.unit)
         if cuts.proves_infeasible and x.tobytes() in self.excluded and risk.links_are_binary:
             return risk.no_good(x, math.inf)
         if cuts.proves_infeasible:
@@ -233,7 +234,7 @@ class _Master(Rewrite):
             terms = [] if part == FEASIBILITY else thetas[:] if part == TOTAL else [thetas[part]]
             factors = (slope.data[entries] / divisor).tolist()
             for factor, column in zip(factors, slope.indices[entries].tolist(), strict=True):
-                if abs(factor) > 1e-11:
+                if abs(factor) > 1e-9:  # solvers drop smaller ones, with a warning
                     terms.append(MonomialTermExpression((factor, variables[column])))
             if terms:
                 block.cuts.add(LinearExpression(terms) >= float(cuts.constant[row] / divisor))

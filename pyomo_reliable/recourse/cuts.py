@@ -60,8 +60,12 @@ class Cuts:
     def at(self, x: Array) -> Array:
         return self.constant - self.slope @ x
 
+    def of_parts(self, theta: Array) -> Array:
+        """The thetas' side of each row."""
+        return np.append(theta, [0.0, theta.sum()])[self.part]
+
     def violation(self, x: Array, theta: Array) -> Array:
-        return self.at(x) - np.append(theta, [0.0, theta.sum()])[self.part]
+        return self.at(x) - self.of_parts(theta)
 
     def take(self, keep: Array) -> Cuts:
         if keep.all():
