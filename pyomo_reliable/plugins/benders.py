@@ -124,7 +124,9 @@ class _Master(Rewrite):
 
     def build(self, block: Any, reading: Reading) -> None:
         stages, floor = reading.stages, (self.risk.floor / self.unit).tolist()
-        block.theta = pyo.Var(range(len(floor)), bounds=lambda _, part: (floor[part], None))
+        block.theta = pyo.Var(
+            range(len(floor)), bounds={n: (low, None) for n, low in enumerate(floor)}
+        )
         block.cuts = pyo.ConstraintList()
         block.first_stage_cost = pyo.Expression(expr=first_stage_cost(stages))
         block.objective = pyo.Objective(

@@ -78,9 +78,8 @@ def _build(block: Any, reading: Reading, listing: Listing) -> bool:
     template, count = Template(stages), len(law.probability)
     block.scenarios = pyo.RangeSet(0, count - 1)
     block.probability = pyo.Param(block.scenarios, initialize=law.probability.tolist())
-    block.down = pyo.Set(
-        block.scenarios, dimen=None, initialize=lambda _, s: problem.named(~law.up[s])
-    )
+    down = {s: problem.named(~up) for s, up in enumerate(law.up)}
+    block.down = pyo.Set(block.scenarios, dimen=None, initialize=down)
     block.shortfall = pyo.Var(
         block.scenarios, template.shortfall_names, within=pyo.NonNegativeReals
     )
@@ -124,9 +123,9 @@ def _risk(block: Any, reading: Reading, listing: Listing) -> Any:
     sense, weight = reading.stages.sense, reading.problem.conservativeness
     block.value_at_risk = pyo.Var()
     block.excess = pyo.Var(block.scenarios, within=pyo.NonNegativeReals)
-    block.tail = pyo.Constraint(
-        block.scenarios, rule=lambda b, s: b.excess[s] >= sense * (cost[s] - b.value_at_risk)
-    )
+    block.tail = pyo.Constraint(block.scenarios)
+    for s in block.scenarios:
+        block.tail[s] = block.excess[s] >= sense * (cost[s] - block.value_at_risk)
     excess = sum(probability[s] * block.excess[s] for s in block.scenarios) / (1 - listing.cvar)
     cvar = block.value_at_risk + sense * excess
     return cvar if weight == 1 else weight * cvar + (1 - weight) * cost[0]
