@@ -8,8 +8,16 @@ import pyomo.environ as pyo
 import pytest
 import routes
 from depots import DESIGN, OPTIMUM, declared, four_hubs, printed, three_single_sources
+from pyomo.common.errors import ApplicationError
+from pyomo.opt import SolverResults
 
-from pyomo_reliable import BoundWarning, ReliableLocationError, data, models
+from pyomo_reliable import (
+    BoundWarning,
+    ReliableLocationError,
+    ReliableLocationWarning,
+    data,
+    models,
+)
 from pyomo_reliable.benders.search import Search
 from pyomo_reliable.clock import Clock
 
@@ -192,3 +200,35 @@ def test_costs_on_any_scale_and_penalties_up_to_a_billion_times_as_large(seed):
     m.idle = pyo.Constraint(expr=m.assign[0, 0] - m.assign[1, 1] <= 1 + m.open[2])
     assert m.reliable.structure().name == "general"
     assert routes.tuned(m) == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("route", [routes.benders, routes.tuned])
+@pytest.mark.parametrize("seed", [1021, 1261, 7, 8])
+def test_rounding_residue_in_cuts_does_not_mislead_glpk(route, seed):
+    rng = np.random.default_rng(seed)
+    scale, failure = 10.0 ** rng.integers(-2, 5), rng.choice([0, 1e-6, 0.05, 0.2, 0.3], 6)
+    penalty, _ = scale * 10 ** rng.uniform(1, 7), rng.choice(3)
+    points = rng.random((6, 2))
+    flow = (rng.random((6, 6)) < 0.4) * 10 ** rng.uniform(0, 2, (6, 6))
+    flow[0, 1] = 1
+    distance = scale * np.linalg.norm(points[:, None] - points, axis=2)
+    fixed = scale * flow.sum() * 0.1 * rng.random(6)
+    law = "nested" if route is routes.benders else "worst_case"
+    options = {"factors": (1, 0.3, 1), "failure": failure, "penalty": penalty, "distribution": law}
+    m = models.hub(distance, flow, fixed, **options)
+    assert route(m.clone(), "glpk") == pytest.approx(routes.tuned(m), rel=1e-5)
+
+
+@pytest.mark.parametrize("ending", [Condition.infeasible, Condition.other, ApplicationError])
+def test_a_failing_master_solver_proves_nothing(ending):
+    class Failing:
+        def solve(self, model, **options):
+            if ending is ApplicationError:
+                raise ApplicationError
+            results = SolverResults()
+            results.solver.termination_condition = ending
+            return results
+
+    with pytest.warns(ReliableLocationWarning, match="HiGHS solved that one"):
+        results = solve(four_hubs(), mip_solver=Failing())
+    assert results.problem.lower_bound == pytest.approx(90.4)

@@ -47,6 +47,19 @@ def divisors(cuts: Cuts, unit: float) -> Array:
     return divisor
 
 
+def without_dust(cuts: Cuts, first: Program, unit: float) -> Cuts:
+    """Fold rounding residue into the constant. It derails GLPK's scaling, and so its proofs."""
+    slope = cuts.slope.copy()
+    slope.eliminate_zeros()
+    ends = slope.data * np.array([first.lower, first.upper])[:, slope.indices]
+    tiny = TOLERANCE / 10 * divisors(cuts, unit)[entry_rows(slope)]
+    dust = (np.abs(ends).max(axis=0) < tiny) & (np.abs(slope.data) < tiny)
+    constant = cuts.constant - row_sums(slope, np.where(dust, ends.max(axis=0), 0.0))
+    slope.data[dust] = 0.0
+    slope.eliminate_zeros()
+    return Cuts(cuts.part, constant, slope)
+
+
 def clipped(cuts: Cuts, floor: Array, integer: Array, nonnegative: Array) -> Cuts:
     """No integer needs a coefficient beyond the one that takes its cut down to the floor."""
     slope = cuts.slope.copy()

@@ -12,7 +12,7 @@ from ..arrays import highs
 from ..arrays.program import Array, Program
 from ..clock import Clock
 from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
-from .conditioning import SIZE, TOLERANCE, Point, divisors, unit_for, usable
+from .conditioning import SIZE, TOLERANCE, Point, divisors, unit_for, usable, without_dust
 
 _FEW_CUTS = 120
 
@@ -33,7 +33,10 @@ class Master:
 
     def _load(self) -> None:
         self._lp = highs.load(
-            self.program().relaxed(), presolve="off", small_matrix_value=1e-12, **highs.DEVEX
+            self._program(self.cuts).relaxed(),
+            presolve="off",
+            small_matrix_value=1e-12,
+            **highs.DEVEX,
         )
 
     def __len__(self) -> int:
@@ -55,6 +58,10 @@ class Master:
         return 2 * TOLERANCE * self.unit * (len(self.floor) + 1)
 
     def program(self) -> Program:
+        """For a MIP solver."""
+        return self._program(without_dust(self.cuts, self.first, self.unit))
+
+    def _program(self, cuts: Cuts) -> Program:
         first = replace(
             self.first,
             cost=self.first.cost / self.unit,
@@ -63,7 +70,7 @@ class Master:
             upper=self.upper,
         )
         program = first.with_columns(np.ones(len(self.floor)), self.floor / self.unit, np.inf)
-        return program.with_rows(*self._rows(self.cuts), np.inf) if len(self) else program
+        return program.with_rows(*self._rows(cuts), np.inf) if len(self) else program
 
     def _rows(self, cuts: Cuts) -> tuple[sparse.csr_matrix, Array]:
         parts, width, slope = len(self.floor), len(self.lower), cuts.slope

@@ -8,6 +8,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -109,8 +110,11 @@ class Tree:
             return None
         lower, upper = self._enter(node)
         rounds = 1 if search.problem.recourse.closed_form or node.depth < 4 else 0
+        visits: Counter[bytes] = Counter()
         for attempt in itertools.count():
             point = master.solve(search.clock)
+            # A point comes back if the LP's tolerances hide its cuts, and more would not move it.
+            visits[key := point.x.tobytes() + point.theta.tobytes()] += 1
             if attempt == 0:
                 self._learn(node, point.value)
             if point.value >= search.cutoff:
@@ -127,11 +131,11 @@ class Tree:
             if len(fractional):
                 if attempt >= rounds or not search.separate(point):
                     break
-            elif not search.separate(point):
+            elif visits[key] > 1 or not search.separate(point):
                 if not search.risk.tight and point.value > self._least_open + master.noise:
                     # Valuing it is dear, and a node with a lower bound may make that needless.
                     return self._postpone(node, point, lower, upper)
-                if not search.confront(point):
+                if visits[key] > 2 or not search.confront(point):
                     search.set_aside(point.value)
                     return None
         if search.problem.recourse.closed_form:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_class_CO
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ..arrays.program import Array
-from ..benders.conditioning import TOLERANCE, Point, divisors, usable
+from ..benders.conditioning import TOLERANCE, Point, divisors, usable, without_dust
 from ..benders.risk import Risk
 from ..benders.root import cut_root
 from ..benders.search import Search
@@ -224,11 +224,11 @@ class _Master(Rewrite):
         return theta
 
     def _write(self, block: Any, reading: Reading, cuts: Cuts) -> None:
-        variables, thetas, slope = (
-            reading.stages.first_variables,
-            list(block.theta.values()),
-            cuts.slope,
-        )
+        self.added.append(cuts)
+        box = replace(self.problem.first, lower=reading.stages.low, upper=reading.stages.high)
+        cuts = without_dust(cuts, box, self.unit)
+        variables, slope = reading.stages.first_variables, cuts.slope
+        thetas = list(block.theta.values())
         for row, (part, divisor) in enumerate(
             zip(cuts.part, divisors(cuts, self.unit), strict=True)
         ):
@@ -242,4 +242,3 @@ class _Master(Rewrite):
                 block.cuts.add(LinearExpression(terms) >= float(cuts.constant[row] / divisor))
             else:  # no design can operate
                 block.cuts.add(thetas[0] <= thetas[0].lb - 1)
-        self.added.append(cuts)

@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
-from ..arrays.highs import Outcome, SolverFailure
+from ..arrays import highs
+from ..arrays.highs import Outcome
 from ..arrays.program import Program
 from ..clock import Clock
-from ..errors import ReliableLocationError
+from ..errors import ReliableLocationError, ReliableLocationWarning, warn
 
 _Condition = pyo.TerminationCondition
 _GAP_OPTIONS = {
@@ -74,9 +76,11 @@ class PyomoMip:
             results = self._run(model, gap, clock)
         except subprocess.TimeoutExpired:
             return Outcome(-math.inf, None, finished=False)
+        except ApplicationError:
+            return _second_opinion(program, gap, clock, "a crash")
         condition = results.solver.termination_condition
         if condition in (_Condition.infeasible, _Condition.infeasibleOrUnbounded):
-            return Outcome(math.inf)
+            return _second_opinion(program, gap, clock, condition)
         if condition == _Condition.unbounded:
             return Outcome(-math.inf)
         finished = condition in (_Condition.optimal, _Condition.globallyOptimal)
@@ -89,11 +93,9 @@ class PyomoMip:
         if finished and x is not None:
             value = program.offset + float(program.cost @ x)
             return Outcome(min(value, _reported_bound(results, value)), x)
-        if clock.limit < math.inf or condition in _STOPPED:
+        if clock.remaining < 1 or condition in _STOPPED:  # some limits are in whole seconds
             return Outcome(-math.inf, x, finished=False)
-        if x is None and condition == _Condition.other:  # how GLPK reports an empty MIP
-            return Outcome(math.inf)
-        raise SolverFailure(f"The master's solver ended with {condition}. Try another mip_solver.")
+        return _second_opinion(program, gap, clock, condition)
 
     def _run(self, model: Any, gap: float, clock: Clock) -> Any:
         solver, keywords = self._solver, {}
@@ -106,6 +108,18 @@ class PyomoMip:
             solver.set_instance(model)
         with _setting_gap(solver, self._gap_option, gap):
             return solver.solve(model, load_solutions=False, **keywords)
+
+
+def _second_opinion(program: Program, gap: float, clock: Clock, ending: object) -> Outcome:
+    """An empty master ends the search, and numerical trouble can look just like one."""
+    outcome = highs.solve(program, gap, clock)
+    if outcome.x is not None:
+        warn(
+            f"mip_solver ended with {ending} on a master problem that has a solution, so HiGHS "
+            "solved that one. The bounds hold. If this recurs, choose another mip_solver.",
+            ReliableLocationWarning,
+        )
+    return outcome
 
 
 _STOPPED = (

@@ -68,7 +68,7 @@ def worst_case(
     try:
         while master.infeasible is None:
             lower, worth, threshold = master.solve()
-            slack = max(tolerance, 1e-10 * max(map(abs, master.costs)), 1e-9 * abs(lower))
+            slack = max(tolerance, 1e-13 * max(map(abs, master.costs)), 1e-9 * abs(lower))
             if upper - lower <= slack or len(sites) <= 1:
                 upper = lower if upper - lower <= 1e-9 * abs(lower) or len(sites) <= 1 else upper
                 break

@@ -1,0 +1,151 @@
+"""The speed table: python benchmarks/speed.py [--full]. Quick takes 4 minutes, and full 40."""
+
+import argparse
+import contextlib
+import io
+import itertools
+
+import by_hand
+import instances
+import pyomo.environ as pyo
+from measure import (
+    check_agreement,
+    from_arrays,
+    isolated,
+    print_header,
+    print_row,
+    print_versions,
+    through_pyomo,
+    timed,
+)
+
+from pyomo_reliable import ScenarioCreator, models
+
+HAZARDS = [
+    {"source": "New Orleans", "alpha": 0.2, "theta": 400},
+    {"source": "San Francisco", "alpha": 0.3, "theta": 800},
+    {"source": "Memphis", "alpha": 0.1, "theta": 200},
+    {"source": "Miami", "alpha": 0.3, "theta": 400},
+]
+
+
+def solve_by_hand(data):
+    if "flow" in data:
+        names = ("cost", "flow", "factors", "p", "failure", "penalty")
+        return by_hand.solve(by_hand.hubs(*map(data.get, names)))
+    names = ("cost", "demand", "fixed_cost", "failure", "penalty", "capacity")
+    return by_hand.solve(by_hand.allocation(*map(data.get, names)))
+
+
+def solve_by_mpisppy(m):
+    from mpisppy.opt.lshaped import LShapedMethod
+
+    creator = ScenarioCreator(m)
+    options = {
+        "root_solver": "highs",
+        "sp_solver": "highs",
+        "valid_eta_lb": dict.fromkeys(creator.names, 0),
+        "max_iter": 1000,
+        "verbose": False,
+    }
+    with contextlib.redirect_stdout(io.StringIO()):
+        method = LShapedMethod(options, creator.names, creator)
+        method.lshaped_algorithm()
+    return pyo.value(method.root.obj)
+
+
+def solve_our_extensive_form(m):
+    pyo.TransformationFactory("reliable.extensive_form").apply_to(m)
+    return by_hand.solve(m)
+
+
+def print_ratio(name, ours, theirs, target):
+    ratio = theirs / ours
+    shown = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2f}"
+    verdict = f"{target:,g}" + ("" if ratio >= target else " (missed)")
+    print_row(name, f"{ours:.3g}", f"{theirs:.3g}", shown, verdict)
+
+
+def race(name, data, target, repeats=5):
+    """Returns the seconds by hand."""
+    seconds, value = timed(solve_by_hand, data)
+    ours = through_pyomo(data, repeats)
+    check_agreement(name, ours.value, value)
+    print_ratio(name, ours.seconds, seconds, target)
+    return seconds
+
+
+def race_daskin(size, hazard, target, capacity=None):
+    name = f"daskin{size}" + (f", capacity {capacity}" if capacity else "")
+    name += "; {source} {alpha}, {theta}".format(**hazard)
+    return race(name, instances.daskin(size, **hazard) | {"capacity": capacity}, target)
+
+
+def race_other_routes(daskin49_by_hand, full):
+    data = instances.daskin(49)
+    ours = through_pyomo(data, 5)
+    seconds, value = timed(solve_our_extensive_form, models.ufl(**data))
+    check_agreement("our extensive form", value, ours.value)
+    print_ratio("daskin49 by our extensive form", seconds, daskin49_by_hand, 1)
+    rows = itertools.product((0.1, 0.2, 0.3), (200, 400, 800), (20_000, 40_000, 80_000))
+    seconds = sum(
+        through_pyomo(instances.daskin(49, *row) | {"distribution": "independent"}).seconds
+        for row in rows
+    )
+    print_ratio("27 independent rows, against one daskin49", seconds, daskin49_by_hand, 0.2)
+    if full:
+        seconds, value = timed(solve_by_mpisppy, models.ufl(**data))
+        check_agreement("mpi-sppy", ours.value, value)
+        print_ratio("daskin49 against mpi-sppy's L-shaped method", ours.seconds, seconds, 2000)
+
+
+def ap(nodes, p):
+    data = instances.orlib(f"ap{nodes}", 400)
+    return data | {"p": p, "fixed_cost": 0}
+
+
+def run_large(daskin88_by_hand, full):
+    print_header(
+        "case", "open", "seconds", "MB", "of daskin88 by hand", "target", "arrays: seconds", "MB"
+    )
+    cases = [
+        ("capa, ladder", 0.25, instances.orlib, "capa", 2000),
+        ("pmed40, ladder", 0.25, instances.orlib, "pmed40", 1000),
+        ("ap50 hubs, p = 5, true worst case", 1, ap, 50, 5),
+    ]
+    for seed in range(2 * full):
+        cases += [
+            (f"1,000 x 1,000, seed {seed}", 1, instances.random_plane, 1000, 1000, 20, seed),
+            (f"5,000 x 300, seed {seed}", 1, instances.random_plane, 5000, 300, 50, seed),
+        ]
+    for name, target, *instance in cases:
+        (run, memory), (bare, less) = (isolated(r, *instance) for r in (through_pyomo, from_arrays))
+        check_agreement(name, run.value, bare.value)
+        share = run.seconds / daskin88_by_hand
+        verdict = f"{target:g}" + ("" if share <= target else " (missed)")
+        figures = (f"{run.seconds:.3g}", f"{memory:,.0f}", f"{share:.2f}", verdict)
+        print_row(name, run.sites, *figures, f"{bare.seconds:.3g}", f"{less:,.0f}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--full", action="store_true", help="more hazards, and the slow baselines")
+    full = parser.parse_args().full
+    print_versions()
+    warm_up = instances.random_plane(5, 5, 2)  # so that neither side pays for imports
+    check_agreement("warm-up", through_pyomo(warm_up).value, solve_by_hand(warm_up))
+
+    print_header("case", "ours, seconds", "baseline, seconds", "times faster", "target")
+    daskin49 = [race_daskin(49, hazard, 150) for hazard in HAZARDS[: 4 if full else 2]]
+    race_other_routes(daskin49[0], full)
+    daskin88 = [race_daskin(88, hazard, 400) for hazard in HAZARDS[: 4 if full else 1]]
+    capacitated = [(400, 0), (450, 0), (425, 1), (400, 2), (450, 3)]
+    for capacity, hazard in capacitated[: 5 if full else 1]:
+        race_daskin(49, HAZARDS[hazard], 20, capacity)
+    if full:
+        race("ap25 hubs, p = 4", ap(25, 4), 20, repeats=3)
+    run_large(daskin88[0], full)
+
+
+if __name__ == "__main__":
+    main()
