@@ -34,14 +34,23 @@ def cut_root(search: Search, guess: bool = True) -> Point:
         if search.closed or len(values) > _MOST_ROUNDS or _has_stalled(values, search.upper):
             return point
         master.retire(patience=3 if centre is None else 5)
-        added = 0
+        added = _seed(search, point) if recourse.closed_form and not len(master) else 0
         if centre is not None:
             # Cuts made between the point and a centre that trails it do not zigzag.
             centre = (centre + point.x) / 2
             centre[np.abs(centre) < 0.01] = 0.0  # each site left in costs a scenario
-            added = search.separate(point, 0.3 * point.x + 0.7 * centre)
+            added += search.separate(point, 0.3 * point.x + 0.7 * centre)
         if not (added or search.separate(point)):
             return master.solve(search.clock)
+
+
+def _seed(search: Search, point: Point) -> int:
+    """Cut at a few sites' worth spread thinly, which saves the rounds that climb from nothing."""
+    first, sites = search.problem.first, np.flatnonzero(search.problem.recourse.linked)
+    sites = sites[:: max(1, len(sites) // 24)]
+    spread = np.zeros_like(first.cost)
+    spread[sites] = min(0.5, 8 / len(sites))
+    return search.separate(point, spread)
 
 
 def _is_near(search: Search) -> bool:
