@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from ..block import untransformed_block
 from ..errors import ReliableLocationError, require
+from ..reading.stages import Stages
 from .listing import list_scenarios
 from .scenario import Template, first_stage_cost
 
@@ -51,10 +53,22 @@ class ScenarioCreator:
         first = [v if up else None for v, up in zip(stages.first_variables, alive, strict=True)]
         operating = [*stages.variables, *operation.shortfall.values()]
         cost = template.write(operation.scenario, first, operating, operation.zero)
-        for retired in (*stages.rows, stages.objective):
-            retired.deactivate()
-        operation.first_stage_cost = pyo.Expression(expr=self.sense * first_stage_cost(stages))
-        operation.objective = pyo.Objective(expr=operation.first_stage_cost + self.sense * cost)
-        sputils.attach_root_node(model, operation.first_stage_cost, stages.first_variables)
+        for row in stages.rows:
+            row.deactivate()
+        _state_objective(model, operation, stages, cost)
+        nonants = [*stages.first_variables, operation.one]
+        sputils.attach_root_node(model, operation.first_stage_cost, nonants)
         model._mpisppy_probability = float(self._law.probability[number])
         return model
+
+
+def _state_objective(model: Any, operation: Any, stages: Stages, operating_cost: Any) -> None:
+    """The L-shaped method wants it on the top block, and counts a constant once per scenario."""
+    operation.one = pyo.Var(bounds=(1, 1), initialize=1)
+    first = first_stage_cost(stages, operation.one)
+    operation.first_stage_cost = pyo.Expression(expr=stages.sense * first)
+    stages.objective.deactivate()
+    if model.component("obj") is stages.objective:  # a name that mpi-sppy takes for its own
+        model.del_component("obj")
+    objective = pyo.Objective(expr=operation.first_stage_cost + stages.sense * operating_cost)
+    model.add_component(unique_component_name(model, "scenario_cost"), objective)

@@ -61,13 +61,16 @@ def _symbolic(expression: Any) -> Any:
     return standard
 
 
-def first_stage_cost(stages: Stages) -> Any:
-    """The author's objective without its operating variables."""
+def first_stage_cost(stages: Stages, one: Any = None) -> Any:
+    """The author's objective without its operating variables. `one` carries the constant."""
     with unfixed(stages.first_variables):
         standard = _symbolic(stages.objective.expr)
     first = set(map(id, stages.first_variables))
     terms = zip(standard.linear_coefs, standard.linear_vars, strict=True)
-    return _linear([term for term in terms if id(term[1]) in first], standard.constant)
+    kept = [term for term in terms if id(term[1]) in first]
+    if one is None:
+        return _linear(kept, standard.constant)
+    return _linear([*kept, (standard.constant, one)])
 
 
 class Template:
