@@ -2,11 +2,13 @@
 
 import argparse
 import contextlib
-import io
+import importlib
 import itertools
+import sys
 
 import by_hand
 import instances
+import numpy as np
 import pyomo.environ as pyo
 from measure import (
     check_agreement,
@@ -48,9 +50,8 @@ def solve_by_mpisppy(m):
         "max_iter": 1000,
         "verbose": False,
     }
-    with contextlib.redirect_stdout(io.StringIO()):
-        method = LShapedMethod(options, creator.names, creator)
-        method.lshaped_algorithm()
+    method = LShapedMethod(options, creator.names, creator)
+    method.lshaped_algorithm()
     return pyo.value(method.root.obj)
 
 
@@ -66,27 +67,32 @@ def print_ratio(name, ours, theirs, target):
     print_row(name, f"{ours:.3g}", f"{theirs:.3g}", shown, verdict)
 
 
-def race(name, data, target, repeats=5):
-    """Returns the seconds by hand."""
-    seconds, value = timed(solve_by_hand, data)
-    ours = through_pyomo(data, repeats)
-    check_agreement(name, ours.value, value)
-    print_ratio(name, ours.seconds, seconds, target)
-    return seconds
+def race(name, data, target, rounds=1, extensive=False):
+    """The sides take turns, so that a busy spell slows both. Returns the seconds by hand."""
+    times = []
+    for _ in range(rounds):
+        seconds, value = timed(solve_by_hand, data)
+        ours = through_pyomo(data, repeats=3)
+        check_agreement(name, ours.value, value)
+        times.append([seconds, ours.seconds])
+        if extensive:
+            seconds, ours = timed(solve_our_extensive_form, models.ufl(**data))
+            check_agreement(name, ours, value)
+            times[-1].append(seconds)
+    theirs, *ours = np.median(times, axis=0)
+    print_ratio(name, ours[0], theirs, target)
+    if extensive:
+        print_ratio("... by our extensive form", ours[1], theirs, 1)
+    return theirs
 
 
-def race_daskin(size, hazard, target, capacity=None):
+def race_daskin(size, hazard, target, capacity=None, **options):
     name = f"daskin{size}" + (f", capacity {capacity}" if capacity else "")
     name += "; {source} {alpha}, {theta}".format(**hazard)
-    return race(name, instances.daskin(size, **hazard) | {"capacity": capacity}, target)
+    return race(name, instances.daskin(size, **hazard) | {"capacity": capacity}, target, **options)
 
 
 def race_other_routes(daskin49_by_hand, full):
-    data = instances.daskin(49)
-    ours = through_pyomo(data, 5)
-    seconds, value = timed(solve_our_extensive_form, models.ufl(**data))
-    check_agreement("our extensive form", value, ours.value)
-    print_ratio("daskin49 by our extensive form", seconds, daskin49_by_hand, 1)
     rows = itertools.product((0.1, 0.2, 0.3), (200, 400, 800), (20_000, 40_000, 80_000))
     seconds = sum(
         through_pyomo(instances.daskin(49, *row) | {"distribution": "independent"}).seconds
@@ -94,7 +100,11 @@ def race_other_routes(daskin49_by_hand, full):
     )
     print_ratio("27 independent rows, against one daskin49", seconds, daskin49_by_hand, 0.2)
     if full:
-        seconds, value = timed(solve_by_mpisppy, models.ufl(**data))
+        data = instances.daskin(49)
+        ours = through_pyomo(data, repeats=5)
+        with contextlib.redirect_stdout(sys.stderr):  # mpi-sppy prints on import
+            importlib.import_module("mpisppy.opt.lshaped")
+            seconds, value = timed(solve_by_mpisppy, models.ufl(**data))
         check_agreement("mpi-sppy", ours.value, value)
         print_ratio("daskin49 against mpi-sppy's L-shaped method", ours.seconds, seconds, 2000)
 
@@ -136,14 +146,17 @@ def main():
     check_agreement("warm-up", through_pyomo(warm_up).value, solve_by_hand(warm_up))
 
     print_header("case", "ours, seconds", "baseline, seconds", "times faster", "target")
-    daskin49 = [race_daskin(49, hazard, 150) for hazard in HAZARDS[: 4 if full else 2]]
+    daskin49 = [
+        race_daskin(49, hazard, 150, rounds=5 if full else 3, extensive=True)
+        for hazard in HAZARDS[: 4 if full else 2]
+    ]
     race_other_routes(daskin49[0], full)
     daskin88 = [race_daskin(88, hazard, 400) for hazard in HAZARDS[: 4 if full else 1]]
     capacitated = [(400, 0), (450, 0), (425, 1), (400, 2), (450, 3)]
     for capacity, hazard in capacitated[: 5 if full else 1]:
         race_daskin(49, HAZARDS[hazard], 20, capacity)
     if full:
-        race("ap25 hubs, p = 4", ap(25, 4), 20, repeats=3)
+        race("ap25 hubs, p = 4", ap(25, 4), 20)
     run_large(daskin88[0], full)
 
 

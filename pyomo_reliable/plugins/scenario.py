@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo.repn import generate_standard_repn
@@ -129,8 +130,7 @@ class Template:
             twin = mirror.variable(variable.parent_component())
             copy = None
             if wanted or (variable._lb is not None and not _is_number(variable._lb)):
-                copy = twin[variable.index()]
-                copy.domain, copy.lower, copy.upper = variable.domain, variable._lb, variable._ub
+                copy = _copy_into(twin, variable)
             copies.append(copy)
         return copies
 
@@ -155,11 +155,19 @@ class Template:
                 continue
             body = _linear(terms or [(1, zero)], row.form.constant)
             rows = mirror.constraint(row.source.parent_component())
-            rows[row.source.index()] = (
-                (body, row.upper) if row.equality else (row.lower, body, row.upper)
-            )
+            relation = (body, row.upper) if row.equality else (row.lower, body, row.upper)
+            rows._setitem_when_not_present(row.source._index, relation)  # the index is known good
         costs = self._objective.operating
         return _linear([(f, v) for f, n in costs if (v := operating[n]) is not None])
+
+
+def _copy_into(twin: Any, variable: Any) -> Any:
+    """`twin[index]` would check the index and the domain again, which doubles the time."""
+    copy = VarData(twin) if twin.is_indexed() else twin
+    copy._index, copy._value = variable._index, 0
+    copy._domain, copy._lb, copy._ub = variable._domain, variable._lb, variable._ub
+    twin._data[copy._index] = copy
+    return copy
 
 
 def _is_number(thing: Any) -> bool:
