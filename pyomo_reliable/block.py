@@ -21,7 +21,7 @@ assert m.reliable.open_sites() == ["Albany"]
 from __future__ import annotations
 
 import html
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -35,7 +35,7 @@ from .clock import UNLIMITED, Clock
 from .disruption.distributions import Distribution
 from .errors import InputWarning, ReliableLocationError, some, warn
 from .evaluation import Evaluation, design_for, evaluate, site_list
-from .reading.declaration import Declaration, settled
+from .reading.declaration import Declaration, kept
 from .reading.model import Reading, Rewrite, current_values, read
 from .reading.structure import Structure
 
@@ -85,16 +85,8 @@ class ReliableLocation(ScalarBlock):
         **block_options: Any,
     ) -> None:
         super().__init__(**block_options)
-        self._declaration = Declaration(
-            settled(open),
-            failure,
-            dict(penalty) if isinstance(penalty, Mapping) else penalty,
-            settled(first_stage),
-            distribution,
-            conservativeness,
-            cvar,
-            demand,
-        )
+        given = (open, failure, penalty, first_stage, distribution, conservativeness, cvar, demand)
+        self._declaration = Declaration(*map(kept, _ARGUMENTS, given))
         self._declaration.check_options()
         self._rewrite: Rewrite | None = None
         # Fail here if possible: an error inside `construct` would leave the block on the model.
@@ -117,8 +109,7 @@ class ReliableLocation(ScalarBlock):
                 f"{name} cannot change after {self._rewrite.name}. Keep the original model by "
                 "transforming with create_using, and change it there."
             )
-        value = settled(value) if name in ("open", "first_stage") else value
-        changed = replace(self._declaration, **{name: value})
+        changed = replace(self._declaration, **{name: kept(name, value)})
         changed.check_options()
         changed.check_data()
         self._declaration = changed

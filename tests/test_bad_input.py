@@ -118,6 +118,26 @@ def test_a_penalty_in_the_wrong_units_is_a_warning(route):
     assert caught[0].filename == routes.__file__
 
 
+@pytest.mark.parametrize("form", ["total", "epigraph", "subtotal", "profit"])
+def test_fixed_costs_inside_an_operating_row_are_a_warning(form):
+    m = declared(distribution="nested")
+    m.total, m.subtotal, cost = pyo.Var(), pyo.Var(), m.cost.expr
+    m.books = pyo.Constraint(expr=m.subtotal >= cost if form == "epigraph" else m.subtotal == cost)
+    m.sum = pyo.Constraint(expr=m.total == m.subtotal)
+    m.cost.set_value({"subtotal": m.total, "profit": -m.subtotal}.get(form, m.subtotal))
+    m.cost.sense = pyo.maximize if form == "profit" else pyo.minimize
+    with pytest.warns(InputWarning, match="books counts a cost of open sites"):
+        assert abs(routes.tuned(m)) == pytest.approx(OPTIMUM - 0.2 * 5 - 0.01 * 35)
+
+
+def test_a_loss_that_open_sites_reduce_is_no_warning():
+    m = declared(distribution="nested")
+    m.loss = pyo.Var(within=pyo.NonNegativeReals)
+    m.cover = pyo.Constraint(expr=m.loss >= 1 - sum(m.build.values()))
+    m.cost.set_value(m.cost.expr + 100 * m.loss)
+    assert routes.tuned(m) == pytest.approx(OPTIMUM + 0.01 * 100)
+
+
 @pytest.mark.parametrize(
     ("ask", "message"),
     [

@@ -54,6 +54,8 @@ def as_param(m):
         lambda m: lambda j: FAILURE[j],
         lambda m: lambda model, j: FAILURE[j],
         as_param,
+        lambda m: as_param(m)[:],
+        lambda m: FAILURE.values(),
     ],
 )
 def test_forms_of_failure(form):
@@ -65,6 +67,7 @@ def test_forms_of_failure(form):
     "form",
     [
         lambda m: {m.serve: [200, 300]},
+        lambda m: {m.serve: (100 * m.demand[i] for i in m.towns)},
         lambda m: {m.serve: pd.Series({"south": 300, "north": 200})},
         lambda m: {m.serve["north"]: 200, m.serve["south"]: 300},
         lambda m: {m.serve["south"]: 300, m.serve: 200},
@@ -100,6 +103,20 @@ def test_an_extensive_form_with_a_tail_is_pickled():
     m = declared(distribution=Scenarios([(0.9, []), (0.1, ["Austin"])]), cvar=0.5, failure=0)
     total = routes.extensive(m)
     assert pyo.value(pickle.loads(pickle.dumps(m)).reliable.objective) == total
+
+
+@pytest.mark.parametrize("ruled", [False, True])
+def test_slices_and_generators_name_variables(ruled):
+    def by_site(m):
+        return {j: m.size[j, :] if j == "Austin" else iter([m.size[j, 0]]) for j in m.sites}
+
+    m = base()
+    m.size = pyo.Var(m.sites, [0], within=pyo.Binary)
+    m.same = pyo.Constraint(m.sites, rule=lambda m, j: m.size[j, 0] == m.build[j])
+    for i, j in m.link:
+        m.link[i, j] = m.ship[i, j] <= m.size[j, 0]
+    declared(m, open=by_site if ruled else by_site(m), first_stage=m.build[:])
+    assert routes.tuned(m.clone()) == routes.tuned(m) == pytest.approx(OPTIMUM)
 
 
 def test_a_cloned_lambda_follows_the_clone():

@@ -13,7 +13,7 @@ from ..arrays.program import Array, Program, entry_rows, row_sums
 from ..clock import Clock
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..problem import Problem
-from .shape import least
+from .shape import common, least
 from .stages import Stages
 
 
@@ -57,6 +57,35 @@ def check_penalties(stages: Stages) -> None:
             "the whole customer.",
             InputWarning,
         )
+
+
+def check_accounting(stages: Stages) -> None:
+    """A row such as `total == fixed costs + shipping` refunds a site's cost while it is down."""
+    program, link = stages.second.program, stages.second.link
+    matrix, row = program.matrix, entry_rows(program.matrix)
+    failing = stages.site_of[link.indices] >= 0
+    _, one_site = common(
+        entry_rows(link)[failing], stages.site_of[link.indices][failing], link.shape[0]
+    )
+    if one_site.all():
+        return
+    charged = program.cost > 0
+    for _ in range(3):  # through totals of subtotals
+        for sign, limit in ((1, program.row_lower), (-1, program.row_upper)):
+            # Rows that hold one charged variable at or above a sum of the others.
+            above = sign * matrix.data > 0
+            defines = np.isfinite(limit) & (row_sums(matrix, above) == 1)
+            defines &= row_sums(matrix, above & charged[matrix.indices]) == 1
+            refunds = defines & ~one_site & (row_sums(link, failing & (sign * link.data > 0)) == 0)
+            if refunds.any():
+                warn(
+                    f"{some(stages.rows[n].name for n in np.flatnonzero(refunds))} counts a cost "
+                    "of open sites in an operating row, so it is not paid while they are down. To "
+                    "pay it in full, put it in the objective, directly or through an Expression.",
+                    InputWarning,
+                )
+                return
+            charged[matrix.indices[defines[row]]] = True
 
 
 def check_demand(stages: Stages, problem: Problem, clock: Clock) -> None:

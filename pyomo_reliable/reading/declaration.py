@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import copy
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, ValuesView
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from ..arrays.program import Array
 from ..disruption.distributions import Distribution, check_distribution
@@ -67,7 +68,7 @@ class Declaration:
 
     def first_variables(self) -> tuple[list[Hashable], list[Any], Array]:
         """The sites, the first-stage variables, and the site of each (-1 if it never fails)."""
-        given = self._ruled(self.open)
+        given = settled(self._ruled(self.open))
         indexed = getattr(given, "ctype", None) is pyo.Var and given.is_indexed()
         if not indexed and not isinstance(given, Mapping):
             shown = f"'{given.name}'" if is_component(given) else f"a {type(given).__name__}"
@@ -82,7 +83,10 @@ class Declaration:
             )
         owners: dict[int, tuple[Any, int]] = {}
         groups = [(j, f"open[{site!r}]", given[site]) for j, site in enumerate(sites)]
-        for j, what, group in [*groups, (-1, "first_stage", self._ruled(self.first_stage))]:
+        for j, what, group in [
+            *groups,
+            (-1, "first_stage", settled(self._ruled(self.first_stage))),
+        ]:
             found = [] if group is None else list(_variables(group, what))
             if j >= 0 and not found:
                 raise ReliableLocationError(
@@ -163,7 +167,8 @@ class Declaration:
         if self.owner is None:
             return state
         with contextlib.suppress(ReliableLocationError):
-            state.update(open=self._ruled(self.open), first_stage=self._ruled(self.first_stage))
+            for name in ("open", "first_stage"):
+                state[name] = settled(self._ruled(state[name]))
             if is_function(self.failure):
                 sites = self.first_variables()[0]
                 entries = values.tabulate(self.failure, sites, "failure", self.owner)
@@ -222,8 +227,20 @@ def _variables(thing: Any, what: str) -> Iterator[Any]:
 
 def settled(argument: Any) -> Any:
     """Generators and slices can be read only once, or not be copied: keep them as lists."""
+    if isinstance(argument, IndexedComponent_slice):  # first, since it claims every attribute
+        return list(argument)
     if isinstance(argument, Mapping) or hasattr(argument, "iloc"):
         return {key: settled(member) for key, member in argument.items()}
     if is_component(argument) or isinstance(argument, str) or not isinstance(argument, Iterable):
         return argument
     return [settled(member) for member in argument]
+
+
+def kept(name: str, argument: Any) -> Any:
+    """An argument in a form that can be read again, and copied."""
+    if name in ("open", "first_stage"):
+        return settled(argument)
+    if name == "penalty" and isinstance(argument, Mapping):
+        return {row: kept("cost", cost) for row, cost in argument.items()}
+    passing = isinstance(argument, IndexedComponent_slice | Iterator | ValuesView)
+    return list(argument) if passing else argument

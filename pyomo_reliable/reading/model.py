@@ -49,6 +49,8 @@ class Reading:
         checks.check_links(self.stages)
         checks.check_demand(self.stages, self.problem, clock)
         checks.check_penalties(self.stages)
+        if self.recognised.structure.reason:  # no fast path has such rows
+            checks.check_accounting(self.stages)
 
     def design(self) -> Array:
         """The first stage as the model's variables have it."""
