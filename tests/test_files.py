@@ -84,6 +84,29 @@ def test_a_total_row_is_left_out_with_a_warning(saved):
         check_is_the_clean_network(saved(CLEAN + "Total,2950.5,74000,,,\n"))
 
 
+def test_the_totals_of_a_pivot_table_are_left_out(saved):
+    with pytest.warns(InputWarning, match="is a total"):
+        matrix = files.read_matrix(saved(",a,b,Total\nn\xa0e,1,2,3\nGrand Total,1,2,3\n"))
+    assert (matrix.rows, matrix.values.tolist()) == (["n e"], [[1, 2]])
+
+
+def test_two_spellings_in_a_long_table_are_noticed(saved):
+    with pytest.warns(InputWarning, match="'north' and 'North'"):
+        files.read_matrix(saved("customer,site,cost\nnorth,a,1\nNorth,b,2\n"))
+
+
+def test_skip_rows_is_suggested_only_where_it_applies(saved):
+    with pytest.raises(ReliableLocationError, match=r"costs.csv, row 2.*delete the row"):
+        files.read_network(saved(CLEAN), costs=saved(",007,010\n007,1,?\n", "costs.csv"))
+
+
+def test_another_code_page_is_noticed_and_can_be_named(saved):
+    path = saved(CLEAN.replace("Zoë", "Киев"), encoding="cp1251")
+    with pytest.warns(InputWarning, match="--encoding"):
+        files.read_network(path)
+    assert files.read_network(path, encoding="cp1251").network.sites[1] == "Киев"
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -109,7 +132,7 @@ def test_a_wrong_file_is_located(saved, text, message):
 @pytest.mark.parametrize(
     "costs",
     [
-        ",b,a\nnorth,2,1\nsouth,4,\n",
+        ",B,a\nNorth,2,1\nsouth,4,\n",
         ",north,south\na,1,\nb,2,4\n",
         "Site;Customer;Cost\na;north;1\nb;north;2,0\nb;south;4\n",
     ],
@@ -128,7 +151,7 @@ def test_flows_and_a_history(saved):
     network = files.read_network(
         saved("id,x,y\na,0,0\nb,3,4\n"),
         flows=saved("from,to,flow\nb,a,7\n", "flows.csv"),
-        history=saved("month,b,a\nJan,yes,0\nFeb,no,0\n", "history.csv"),
+        history=saved("month,B,a\nJan,yes,0\nFeb,no,0\n", "history.csv"),
         p=1,
         penalty=50,
     ).network

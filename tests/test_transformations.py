@@ -6,7 +6,7 @@ import pytest
 import routes
 from depots import DESIGN, OPTIMUM, bought_capacity, declared, four_hubs, three_single_sources
 
-from pyomo_reliable import BoundWarning, ReliableLocationError, Sample
+from pyomo_reliable import BoundWarning, ReliableLocationError, Sample, models
 
 EXTENSIVE = pyo.TransformationFactory("reliable.extensive_form")
 BENDERS = pyo.TransformationFactory("reliable.benders")
@@ -48,6 +48,11 @@ def test_mutable_params_stay_live_in_the_extensive_form():
     m.demand["north"] = fresh.demand["north"] = 40
     routes.solver("highs").solve(m)
     assert pyo.value(m.reliable.objective) == pytest.approx(routes.tuned(fresh))
+
+
+def test_thousands_of_params_leave_a_form_that_can_be_cloned():
+    m = models.ufl([[1, 2]] * 1500, 1, failure=0.1, penalty=9)
+    assert "demand" not in str(EXTENSIVE.create_using(m).clone().reliable.first_stage_cost.expr)
 
 
 def test_a_large_extensive_form_is_refused_before_it_is_built():

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 from ..errors import ReliableLocationError, some
 from .sheet import Row, Sheet, as_label
@@ -32,6 +33,13 @@ def simplified(header: str) -> str:
     """Without case, accents, spacing, or a unit in brackets."""
     bare = re.sub(r"[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", header)).casefold()
     return "".join(filter(str.isalnum, bare))
+
+
+def respelled(labels: Sequence[str], known: Sequence[str]) -> list[str]:
+    """The labels as `known` spells them, where they differ only in case and that is clear."""
+    counts = Counter(label.casefold() for label in (*known, *labels))
+    spelling = {label.casefold(): label for label in known if counts[label.casefold()] == 2}
+    return [spelling.get(label.casefold(), label) for label in labels]
 
 
 def find_header(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays.program import Array
-from ..errors import ReliableLocationError, some
+from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..models.inputs import check_size
-from .columns import simplified
-from .nodes import check_width, distinct_labels, is_remark
+from .columns import respelled, simplified
+from .nodes import check_width, distinct_labels, is_remark, is_total
 from .numbers import Numbers
 from .sheet import Dialect, Row, Sheet, as_label, read_sheet
 
@@ -56,10 +57,11 @@ class Matrix:
         self, rows: Sequence[str], columns: Sequence[str], absent_is_empty: bool = False
     ) -> Array:
         """In the order of these labels, turned round if that is how the labels fit."""
-        values, own = self.values, (self.rows, self.columns)
+        known = list(dict.fromkeys([*rows, *columns]))
+        values, own = self.values, [respelled(axis, known) for axis in (self.rows, self.columns)]
         fits = set(own[0]) <= set(rows) and set(own[1]) <= set(columns)
         if not fits and set(own[1]) <= set(rows) and set(own[0]) <= set(columns):
-            values, own = values.T, (self.columns, self.rows)
+            values, own = values.T, own[::-1]
         places = []
         for axis, mine, wanted in zip(("row", "column"), own, (rows, columns), strict=True):
             number, present = {label: n for n, label in enumerate(wanted)}, set(mine)
@@ -97,6 +99,8 @@ def read_matrix(path: str | Path, **dialect: Any) -> Matrix:
     columns = distinct_labels(
         sheet, [(cell, header.number, n) for n, cell in enumerate(header.cells[1:], 2)]
     )
+    if len(columns) > 1 and is_total(columns[-1]):
+        warn(f"{sheet.path}, column {columns.pop()!r}: left out, as it is a total.", InputWarning)
     labels = distinct_labels(sheet, [(row.at(0), row.number, 1) for row in rows])
     check_size(len(labels), len(columns))
     numbers = Numbers(sheet, (cell for row in rows for cell in row.cells[1:]))
@@ -130,6 +134,8 @@ def _header_and_rows(sheet: Sheet) -> tuple[Row, list[Row]]:
         raise sheet.error(header.number, None, "there is no table of pairs. Add a header and rows.")
     for row in rows:
         check_width(sheet, row, len(header.cells))
+    if len(rows) > 1 and is_total(rows[-1].at(0)):
+        warn(f"{sheet.path}, row {rows.pop().number}: left out, as it is a total.", InputWarning)
     return header, rows
 
 
@@ -154,6 +160,16 @@ def _read_long(sheet: Sheet, header: Row, rows: list[Row], *positions: int) -> M
         value = np.nan if empty else _amount(sheet, numbers, row, positions[2], titles[2])
         entries[pair] = row.number, value
     check_size(len(axes[0]), len(axes[1]))
+    for title, axis in zip(titles, axes, strict=False):
+        spellings: dict[str, str] = {}
+        for label in axis:
+            bare = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+            if (other := spellings.setdefault(bare, label)) != label:
+                warn(
+                    f"{sheet.path}, column {title!r}: {other!r} and {label!r} are read as two "
+                    "identifiers. If they are one, spell them alike.",
+                    InputWarning,
+                )
     values = np.full((len(axes[0]), len(axes[1])), np.nan)
     values[tuple(np.array(list(entries)).T)] = [value for _, value in entries.values()]
     return Matrix(sheet.path, values, list(axes[0]), list(axes[1]))
@@ -169,9 +185,8 @@ def read_history(
     sheet = read_sheet(path, Dialect(**dialect))
     header, rows = _header_and_rows(sheet)
     cells = [(cell, header.number, n) for n, cell in enumerate(header.cells, 1) if cell != ""]
-    position = {
-        label: n - 1 for label, (_, _, n) in zip(distinct_labels(sheet, cells), cells, strict=True)
-    }
+    labels = respelled(distinct_labels(sheet, cells), sites or ())
+    position = {label: n - 1 for label, (_, _, n) in zip(labels, cells, strict=True)}
     sites = [label for label, n in position.items() if n] if sites is None else sites
     if absent := [repr(site) for site in sites if site not in position]:
         raise sheet.error(

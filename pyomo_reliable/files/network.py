@@ -95,7 +95,7 @@ def read_network(
                 f"{name} is {value!r}. Use one of {', '.join(map(repr, choices))}."
             )
     options = {name: value for name, value in options.items() if value is not None}
-    shared: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
+    shared: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "skip_rows": None}
     own: dict[str, Any] = {**shared, "sheet": sheet, "skip_rows": tuple(skip_rows)}
     format = format or orlib.guess_format(path) or "table"
     if format != "table" and (customers or costs or columns):
@@ -127,7 +127,7 @@ def read_network(
     forbidden = int(np.isnan(data["cost"]).sum())
     if forbidden:
         data["cost"] = np.where(np.isnan(data["cost"]), np.inf, data["cost"])
-        draft.notes.append(f"{forbidden:,} pairs have no cost, and are forbidden.")
+        draft.notes.append(f"Forbidden pairs, which have no cost: {forbidden:,}.")
     if flows:
         table = read_matrix(flows, **shared).arranged(
             data["sites"], data["sites"], absent_is_empty=True

@@ -19,8 +19,12 @@ _PLACE = ("latitude", "longitude", "x", "y")
 
 def is_remark(row: Row, header: Row) -> bool:
     """A comment line, or the header again as in files that were joined."""
-    comment = row.filled == 1 and str(row.at(0)).startswith("#")
+    comment = row.filled == 1 and str(row.at(0)).startswith(("#", "```"))
     return comment or row.cells == header.cells
+
+
+def is_total(label: Cell) -> bool:
+    return bool(re.fullmatch(r"(grand )?(totals?|sum):?", as_label(label), re.IGNORECASE))
 
 
 def check_width(sheet: Sheet, row: Row, width: int) -> None:
@@ -40,7 +44,7 @@ def distinct_labels(sheet: Sheet, cells: Sequence[tuple[Cell, int, object]]) -> 
         label = as_label(cell)
         if not label:
             raise sheet.error(
-                row, column, f"the identifier is empty. Fill it in, or use --skip-rows {row}."
+                row, column, f"the identifier is empty. Fill it in, or {sheet.leaving_out(row)}."
             )
         if label in first_seen:
             earlier_row, earlier_column = first_seen[label]
@@ -84,9 +88,8 @@ class NodeTable:
             placeless = all(row.at(column) == "" for column in place)
             if position == 0:  # parameters or units under the header
                 return bool(place) and placeless and row.at(name) == ""
-            total = re.fullmatch(r"(grand )?(totals?|sum):?", as_label(row.at(name)), re.IGNORECASE)
             apart = row.number > rows[-2].number + 1 or ": " in as_label(row.at(0))
-            return bool(total) or (row.filled == 1 and apart and len(self._columns) > 1)
+            return is_total(row.at(name)) or (row.filled == 1 and apart and len(self._columns) > 1)
 
         for position in (0, -1):
             while len(rows) > 1 and is_aside(position):

@@ -63,9 +63,7 @@ class Numbers:
             fault = (
                 f"{cell!r} is not a number. Correct it" if cell else "the cell is empty. Fill it in"
             )
-            raise self._sheet.error(
-                row, column, f"{fault}, or leave the row out with --skip-rows {row}."
-            )
+            raise self._sheet.error(row, column, f"{fault}, or {self._sheet.leaving_out(row)}.")
         sign, digits, exponent, percent = parts
         if not digits.isdigit():
             digits = self._plain(digits, cell, row, column)

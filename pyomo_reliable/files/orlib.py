@@ -20,7 +20,7 @@ FORMATS = ("cap", "pmed", "ap")
 def guess_format(path: str | Path) -> str | None:
     """From the count of numbers on the first line, in a file that has only numbers."""
     try:
-        start = decode(read_bytes(path)[:4000], path)
+        start = decode(read_bytes(path)[:4000], path, quietly=True)
     except ReliableLocationError:  # not text; if it is no file either, the table reader says so
         return None
     lines = [line.split() for line in start.splitlines()[:50] if line.strip()]

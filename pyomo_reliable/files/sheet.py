@@ -17,7 +17,7 @@ from ..errors import MissingExtraError, ReliableLocationError, require, some
 from .text import MOST_BYTES, decode, read_bytes
 
 _DELIMITERS = "\t;|,"
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")
 
 
 class Percent(float):
@@ -52,7 +52,8 @@ class Dialect:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
-    skip_rows: tuple[int, ...] = ()
+    skip_rows: tuple[int, ...] | None = ()
+    """None for a file that --skip-rows does not apply to."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,10 @@ class Sheet:
     rows: list[Row]
     delimiter: str | None
     decimal: str | None
+    skippable: bool
+
+    def leaving_out(self, row: int) -> str:
+        return f"leave the row out with --skip-rows {row}" if self.skippable else "delete the row"
 
     def error(self, row: int | None, column: Any, fault: str) -> ReliableLocationError:
         place = [
@@ -90,11 +95,11 @@ def read_sheet(path: str | Path, dialect: Dialect) -> Sheet:
         cleaned = [_cleaned(cell) if isinstance(cell, str) else cell for cell in cells]
         while cleaned and cleaned[-1] == "":
             cleaned.pop()
-        if cleaned and number not in dialect.skip_rows:
+        if cleaned and number not in (dialect.skip_rows or ()):
             kept.append(Row(number, cleaned))
     if len(kept) < 2:
         raise ReliableLocationError(f"{path}: there is no table. It needs a header row, then data.")
-    return Sheet(str(path), kept, delimiter, dialect.decimal)
+    return Sheet(str(path), kept, delimiter, dialect.decimal, dialect.skip_rows is not None)
 
 
 def _cleaned(text: str) -> str:

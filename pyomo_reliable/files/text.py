@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import ReliableLocationError
+from ..errors import InputWarning, ReliableLocationError, warn
 
 MOST_BYTES = 1_000_000_000
+_GARBLED = re.compile(r"[^\x00-\x7f\xa0]{3,}|Ã[\xa1-\xbf]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,7 +39,9 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     return decode(read_bytes(path), path, encoding)
 
 
-def decode(data: bytes, path: str | Path, encoding: str | None = None) -> str:
+def decode(
+    data: bytes, path: str | Path, encoding: str | None = None, quietly: bool = False
+) -> str:
     """By byte-order mark, else UTF-8, else the Western Windows code page."""
     marked = [name for mark, name in _MARKS if data.startswith(mark)]
     if not marked and b"\0" in data[:200]:
@@ -48,6 +52,14 @@ def decode(data: bytes, path: str | Path, encoding: str | None = None) -> str:
         except (UnicodeError, LookupError):
             continue
         if "\0" not in text:
+            if not (quietly or encoding or name.startswith("utf")) and (
+                odd := _GARBLED.search(text)
+            ):
+                warn(
+                    f"{path}: read as Windows-1252, but {odd[0]!r} looks garbled. Save the file as "
+                    "UTF-8, or name its code page with --encoding.",
+                    InputWarning,
+                )
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise ReliableLocationError(
         f"{path}: this is not text in {encoding or 'a known encoding'}. Save it as CSV in UTF-8, "

@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.numeric_expr import (
+    LinearExpression,
+    MonomialTermExpression,
+    NPV_SumExpression,
+    ProductExpression,
+    SumExpression,
+)
 from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo.repn import generate_standard_repn
 
@@ -59,7 +65,26 @@ def _symbolic(expression: Any) -> Any:
     standard = generate_standard_repn(expression, compute_values=False, quadratic=False)
     if not standard.is_linear():  # a factor that is zero today hides a product
         standard = generate_standard_repn(expression, quadratic=False)
+    if not _is_number(standard.constant):
+        standard.constant = _tidied(standard.constant)
     return standard
+
+
+def _tidied(constant: Any) -> Any:
+    """Pyomo leaves a `param * 0` for each Param that multiplies a sum, nested one in another."""
+    kept, pending = [], [constant]
+    while pending:
+        term = pending.pop()
+        if isinstance(term, SumExpression):
+            pending += reversed(term.args)
+        elif not any(_is_number(factor) and factor == 0 for factor in _factors(term)):
+            kept.append(term)
+    return NPV_SumExpression(kept) if len(kept) > 1 else sum(kept)
+
+
+def _factors(term: Any) -> list[Any]:
+    is_product = isinstance(term, ProductExpression)
+    return [factor for side in term.args for factor in _factors(side)] if is_product else [term]
 
 
 def first_stage_cost(stages: Stages, one: Any = None) -> Any:

@@ -114,16 +114,23 @@ def _caution(statuses: Iterable[str]) -> str:
 def _recommendation(subject: Subject, result: Result, comparison: Any) -> str:
     problem, sites = subject.problem, result.open_sites
     x = subject.design(sites)
-    normal, worst = (total_under(problem, x, law)[0] for law in ("none", "worst_case"))
+    normal = total_under(problem, x, "none")[0]
+    worst, status = total_under(problem, x, "worst_case")
     text = (
         f"<b>Open {len(sites)} site{'s' * (len(sites) != 1)}: {escape(some(sites, 30))}.</b> "
         f"With nothing down this costs {_amount(normal)}."
     )
-    if math.isfinite(worst):
+    if status != "exact":
+        text += f" Its worst case is not known exactly, and costs at least {_amount(worst)}."
+    elif math.isfinite(worst):
         text += f" However failures are correlated, the expected cost is at most {_amount(worst)}."
     usual = comparison[comparison["designed for"] == label("none")].set_index("actual law")["total"]
     usual_normal, usual_worst = (usual.astype(float)[label(law)] for law in ("none", "worst_case"))
-    if math.isfinite(usual_worst - worst) and usual_worst > worst * (1 + 1e-9):
+    if (
+        status == "exact"
+        and math.isfinite(usual_worst - worst)
+        and usual_worst > worst * (1 + 1e-9)
+    ):
         text += (
             f" Against the design that ignores failures, that is "
             f"{_amount(normal - usual_normal)} more in normal times, and "
