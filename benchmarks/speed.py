@@ -1,4 +1,4 @@
-"""The speed table: python benchmarks/speed.py [--full]. Quick takes 4 minutes, and full 40."""
+"""The speed table: python benchmarks/speed.py [--full]. Quick takes 4 minutes, and full 35."""
 
 import argparse
 import contextlib

@@ -1,0 +1,59 @@
+"""The manual's code runs, and prints what the manual says that it does."""
+
+import re
+import shlex
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from depots import base
+
+import pyomo_reliable
+from pyomo_reliable.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+BLOCK = re.compile(r"^```(python|console|csv)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.S | re.M)
+WITH_CODE = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]
+
+
+def run(language, code, names):
+    if language == "csv":
+        Path("sites.csv").write_text(code)
+    elif language == "console":
+        for line in code.splitlines():
+            assert main(shlex.split(line)[2:]) == 0
+    elif "mpisppy" not in code or find_spec("mpisppy"):
+        exec(code, names)
+
+
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
+def test_a_page(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {"m": base()} if page.name == "README.md" else {}
+    for language, code, shown in BLOCK.findall(page.read_text(encoding="utf-8")):
+        run(language, code, names)
+        printed = capsys.readouterr().out
+        assert not shown or printed.split() == shown.split()
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    parts = [getattr(pyomo_reliable, name) for name in ("models", "studies", "report", "files")]
+    names = {name for module in (pyomo_reliable, *parts) for name in module.__all__}
+    assert {name for name in names if f"`{name}" not in text} == {"__version__"}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("docs/notebooks/*.ipynb")), ids=lambda p: p.stem)
+def test_a_notebook(path, monkeypatch):
+    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbclient.execute(nbformat.read(path, as_version=4), timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert {"text/html", "image/png"} <= {kind for o in outputs for kind in o.get("data", ())}
