@@ -184,7 +184,7 @@ def by_formula(cost, demand, failure, penalty, law, opened):
     return total
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(20), 939, 1806, 2174])
 def test_costs_on_any_scale_and_penalties_up_to_a_billion_times_as_large(seed):
     rng = np.random.default_rng(seed)
     scale, law = 10.0 ** rng.integers(-4, 7), ("worst_case", "independent")[seed % 2]

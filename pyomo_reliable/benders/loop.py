@@ -30,6 +30,7 @@ Status = Literal[
 """`bounded` is a design whose worst case is only known between bounds."""
 
 _MOST_NODES = 20_000
+_ROUNDING = 5e-8  # a relative gap that LP tolerances alone can leave
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def solve(
         return Solution(status, None, -math.inf, -math.inf, search.steps)
     if lower == math.inf:
         status = "infeasible"
-    elif upper - lower <= search.slack:
+    elif upper - lower <= search.slack or relative_gap(lower, upper) <= _ROUNDING:
         status = "optimal"
     elif status == "bounded" and search.clock.remaining <= 0:
         status = "time_limit"

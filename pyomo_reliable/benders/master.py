@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -140,24 +141,39 @@ class Master:
         first.row_lower[rows], first.row_upper[rows] = lower, upper
 
     def solve(self, clock: Clock) -> Point:
-        value = highs.reoptimise(self._lp, clock) * self.unit
-        if value == math.inf and self._largest > 1e6 * self.unit:
-            self._confirm_infeasible(clock)
+        try:
+            value = highs.reoptimise(self._lp, clock)
+            trusted = value < math.inf or self._largest < 1e6 * self.unit or self._is_empty(clock)
+        except highs.SolverFailure:
+            trusted = False
+        value = (value if trusted else self._recover(clock)) * self.unit
         if not math.isfinite(value):
             return Point(value, self.lower, self.floor)
         self._solution = self._lp.getSolution()
         return self.point(value, np.array(self._solution.col_value))
 
-    def _confirm_infeasible(self, clock: Clock) -> None:
+    def _is_empty(self, clock: Clock) -> bool:
         """Cuts on cost cannot empty the master, but steep ones can make it look empty."""
         program, rows = self.program().relaxed(), len(self.first.row_lower)
         binding = np.append(np.ones(rows, dtype=bool), self.cuts.part == FEASIBILITY)
         program = program.take(np.flatnonzero(binding), np.arange(len(self.lower)))
-        if highs.reoptimise(highs.load(program), clock) < math.inf:
-            raise highs.SolverFailure(
-                "HiGHS cannot solve the master problem. Lower the largest penalties, or rescale "
-                "the model so that its coefficients span fewer orders of magnitude."
-            )
+        return highs.reoptimise(highs.load(program), clock) == math.inf
+
+    def _recover(self, clock: Clock) -> float:
+        """Start cold, with fewer and fewer of the steepest cuts. Dropping a cut is always safe."""
+        for most in (math.inf, 1e7, 1e6, 1e5, 0.0):
+            cuts = self.cuts
+            kept = (np.abs(cuts.constant) < most * self.unit) | (cuts.part == FEASIBILITY)
+            self._batches, self._idle = [cuts.take(kept)], self._idle[kept]
+            self._load()
+            with contextlib.suppress(highs.SolverFailure):
+                value = highs.reoptimise(self._lp, clock)
+                if value < math.inf or self._is_empty(clock):
+                    return value
+        raise highs.SolverFailure(
+            "HiGHS cannot solve the master problem. Lower the largest penalties, or rescale "
+            "the model so that its coefficients span fewer orders of magnitude."
+        )
 
     def point(self, value: float, columns: Array) -> Point:
         x = np.clip(columns[: len(self.lower)], self.lower, self.upper)
