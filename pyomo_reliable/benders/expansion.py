@@ -68,7 +68,7 @@ def _program(search: Search, known: list[Finite], needed: list[Finite]) -> Progr
     costs = sparse.hstack(
         [
             sparse.csr_matrix((len(known), len(first.cost))),
-            sparse.kron(weights, stage.program.cost[None]),
+            sparse.kron(sparse.csr_matrix(weights), stage.program.cost[None]),
         ],
         format="csr",
     )

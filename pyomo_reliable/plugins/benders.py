@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_class_CONFIG
+from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_kwargs_from_configdict
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ..arrays.program import Array
@@ -32,7 +32,7 @@ _CLOSE = 1e-7  # relative; solvers that go through files print about eight digit
 
 
 @pyo.TransformationFactory.register(NAME, doc="A Benders master problem, to extend by add_cuts().")
-@document_class_CONFIG(methods=[])
+@document_kwargs_from_configdict("CONFIG")
 class BendersForm(Rewriter):
     """Adds `theta`, `cuts` and `objective` to the `ReliableLocation`."""
 

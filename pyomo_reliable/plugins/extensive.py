@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.config import ConfigDict, ConfigValue, document_class_CONFIG
+from pyomo.common.config import ConfigDict, ConfigValue, document_kwargs_from_configdict
 from pyomo.common.gc_manager import PauseGC
 
 from ..block import untransformed_block
@@ -34,7 +34,7 @@ class _Extensive(Rewrite):
 
 
 @pyo.TransformationFactory.register(NAME, doc="One MILP with a block for each failure scenario.")
-@document_class_CONFIG(methods=[])
+@document_kwargs_from_configdict("CONFIG")
 class ExtensiveForm(Rewriter):
     """Adds `scenario[s]`, `probability[s]`, `down[s]` and `objective` to the `ReliableLocation`."""
 
