@@ -105,10 +105,10 @@ def test_compare(run):
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
-def test_export_keeps_awkward_names_apart(run, suffix):
+def test_export_keeps_awkward_names_apart(run, suffix, caplog):
     for name, text in FILES.items():
         Path(name).write_text(text.replace("Albany", "Austin?").replace("Boise", "End: >= 1"))
-    assert run(f"export {DEPOTS} -o model.{suffix}")[0] == 0
+    assert run(f"export {DEPOTS} -o model.{suffix}")[0] == 0 and not caplog.text
     highs = highspy.Highs()
     highs.readModel(f"model.{suffix}")
     highs.run()

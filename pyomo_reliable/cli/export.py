@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.opt import ProblemFormat
 
 from ..errors import ReliableLocationError
 from ..files.text import replacing
@@ -14,6 +15,7 @@ from ..models import Network, build
 from ..plugins.extensive import ExtensiveForm, check_size
 
 _LONGEST_NAME = 80
+_FORMATS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}
 
 
 class _Labeler:
@@ -37,7 +39,7 @@ class _Labeler:
 def export(network: Network, path: str, max_size: float | None) -> Any:
     """Write the file, and return the transformed model."""
     suffix = Path(path).suffix.lower()
-    if suffix not in (".lp", ".mps"):
+    if suffix not in _FORMATS:
         raise ReliableLocationError(
             f"{path}: the format is unknown. End the name with .lp or .mps."
         )
@@ -57,5 +59,5 @@ def export(network: Network, path: str, max_size: float | None) -> Any:
         **({"skip_objective_sense": True} if suffix == ".mps" else {}),
     }
     with replacing(path) as draft:
-        model.write(str(draft), format=suffix[1:], io_options=options)
+        model.write(str(draft), format=_FORMATS[suffix], io_options=options)
     return model

@@ -178,11 +178,13 @@ def _solve(options: Namespace, source: NetworkFile, solving: dict[str, Any]) -> 
         print()
     if result.status != "infeasible":
         gap = f"{result.gap:.4%}" if result.gap < float("inf") else "-"
+        bounds = [("lower bound", amount(result.lower_bound)), ("gap", gap)]
+        if result.interval:
+            bounds = [("95% confidence interval", " to ".join(map(amount, result.interval)))]
         print_table(
             [
                 (f"total ({label(problem.distribution)})", amount(result.total)),
-                ("lower bound", amount(result.lower_bound)),
-                ("gap", gap),
+                *bounds,
                 ("total with nothing down", amount(normal)),
             ]
         )

@@ -43,7 +43,8 @@ def list_scenarios(reading: Reading, route: str) -> Listing:
     if weight > 0 and any(isinstance(law, Independent) for _, law in disrupted):
         raise ReliableLocationError(
             f"{route} cannot list the exponentially many scenarios of independent failures. Use a "
-            "sample, distribution=Sample('independent', size=200), or SolverFactory('reliable')."
+            "sample, distribution=Sample('independent', size=200) or --sample 200 on the "
+            "command line, or SolverFactory('reliable')."
         )
     problem = nested_problem(reading, route)
     normal, law = Finite.nothing_down(len(problem.sites)), disrupted[0][1]
