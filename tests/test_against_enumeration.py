@@ -124,6 +124,21 @@ def test_other_solvers(name, route, seed, family):
 @families
 @seeded
 @given(seed=seeds)
+def test_the_bounds_hold_at_a_wide_gap(family, seed):
+    rng = np.random.default_rng(seed)
+    case = FAMILIES[family](rng)
+    oracle, (plain, ours) = Oracle(case), random_objective(rng, list(case.open))
+    best = oracle.optimum(**plain)
+    if math.isfinite(best):
+        bounds = pyo.SolverFactory("reliable").solve(declare(case, **ours), rel_gap=0.9).problem
+        found = oracle.value([round(v.value or 0) for v in oracle.first], **plain)
+        assert bounds.lower_bound - 1e-4 <= min(best, found)
+        assert bounds.upper_bound + 1e-4 >= max(best, found)
+
+
+@families
+@seeded
+@given(seed=seeds)
 def test_a_claim_that_nested_is_exact_is_true_of_every_design(family, seed):
     case = FAMILIES[family](np.random.default_rng(seed))
     oracle, structure = Oracle(case), declare(case).reliable.structure()

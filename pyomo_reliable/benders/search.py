@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +62,7 @@ class Search:
         self.problem, self.risk, self.rel_gap, self.clock = problem, risk, rel_gap, clock
         floor = np.where(np.isfinite(risk.floor), risk.floor, 0.0)
         self.master = Master(problem.first, floor, _tallies(problem))
-        self.best: tuple[float, Array, Valuation] | None = None
+        self.best: tuple[float, Array] | None = None
         self.lower = -math.inf
         self.settled = math.inf
         """The least bound among the designs that the search has set aside."""
@@ -103,17 +106,25 @@ class Search:
     def _keep(self, x: Array, valuation: Valuation) -> None:
         total = self.problem.first_cost(x) + valuation.upper
         if valuation.lower < math.inf and (self.best is None or total < self.upper):
-            self.best = (total, x, valuation)
+            self.best = (total, x)
 
     @property
     def patient_clock(self) -> Clock:
         return self.clock if self.best else self.clock.shifted(_GRACE)
 
+    @cached_property
+    def _quick_risk(self) -> Risk:
+        if not self.problem.recourse.integer:
+            return self.risk
+        recourse = copy.copy(self.problem.recourse)
+        recourse.rough = True
+        return Risk(replace(self.problem, recourse=recourse))
+
     def glance(self, x: Array) -> None:
-        """Try a guess as the incumbent, without searching for its worst law."""
+        """Try a guess as the incumbent, by a bound that takes no search and no MIP."""
         if x.tobytes() not in self._glanced and self.problem.first.admits(x):
             self._glanced.add(x.tobytes())
-            self._keep(x, self.risk.value(x, self.patient_clock, tolerance=math.inf))
+            self._keep(x, self._quick_risk.value(x, self.patient_clock, tolerance=math.inf))
 
     def value(self, x: Array) -> Valuation:
         """Value a design as exactly as the gap needs, and keep it if it is the best."""

@@ -47,6 +47,8 @@ class Recourse(ABC):
     """Expected costs and cuts take no LP, even under independent failures."""
     wants_stabilising = False
     """Cuts are much better when made a little inside the feasible region."""
+    rough = False
+    """With integer plans, `cost` may then be that of a good plan: quick, and an upper bound."""
 
     @abstractmethod
     def cost(self, x: Array, clock: Clock = UNLIMITED) -> float:

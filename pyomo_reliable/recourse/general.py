@@ -16,7 +16,7 @@ from ..arrays.program import Array, SecondStage, entry_rows
 from ..clock import UNLIMITED, Clock
 from .base import Recourse, Service
 from .cuts import Planes
-from .operator import Operator
+from .operator import ANY_PLAN, Operator
 
 _MOST_PARTS = 100
 
@@ -99,7 +99,7 @@ class General(Recourse):
 
     def cost(self, x: Array, clock: Clock = UNLIMITED) -> float:
         if self.integer:
-            return self._operator.solve(x, clock)[0]
+            return self._operator.solve(x, clock, ANY_PLAN if self.rough else -math.inf)[0]
         return self._operator.relaxation(x, clock)
 
     def _planes(self, x: Array, part_costs: Array, row_prices: Array) -> Planes:

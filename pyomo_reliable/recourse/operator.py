@@ -11,6 +11,8 @@ from ..arrays.program import Array, SecondStage
 from ..clock import UNLIMITED, Clock, OutOfTime
 
 _MOST_ROUNDINGS = 50
+ANY_PLAN = 1e300
+"""As `enough`, accepts the first plan that rounding finds."""
 
 
 class Operator:
@@ -69,7 +71,7 @@ class Operator:
         program, lp = self.stage.program, self._lp
         lower, upper = program.lower.copy(), program.upper.copy()
         try:
-            for _ in range(_MOST_ROUNDINGS):
+            for _ in range(len(self._integer) + 1 if enough == ANY_PLAN else _MOST_ROUNDINGS):
                 plan = np.array(lp.getSolution().col_value)
                 part = (plan[self._integer] + 1e-9) % 1
                 if part.max() < 2e-9:

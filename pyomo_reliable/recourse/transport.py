@@ -14,7 +14,7 @@ from ..arrays.program import Array, Program, SecondStage
 from ..clock import UNLIMITED, Clock
 from .base import Recourse, Service, by_site
 from .cuts import Planes
-from .operator import Operator
+from .operator import ANY_PLAN, Operator
 
 
 class Transport(Recourse):
@@ -88,7 +88,8 @@ class Transport(Recourse):
             return self._lp.solve(x, clock)
         key = np.packbits(x > 0.5).tobytes()
         if key not in self._integer_costs:
-            self._integer_costs[key] = self._operator.solve(x, clock)[0]
+            enough = ANY_PLAN if self.rough else -math.inf
+            self._integer_costs[key] = self._operator.solve(x, clock, enough)[0]
         return self._integer_costs[key]
 
     def planes(self, x: Array, clock: Clock = UNLIMITED) -> Planes | None:

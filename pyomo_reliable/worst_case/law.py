@@ -57,12 +57,12 @@ def worst_case(
         return recourse.cost(x * recourse.alive(up), clock)
 
     all_up = np.ones((1, len(sites)), dtype=bool)
-    for state in np.vstack([nested.up, all_up]):
+    chain = nested.up if nested.up[0].all() else np.vstack([all_up, nested.up])
+    for state in chain:
         master.add(state, cost(state))
     upper = math.inf
     if recourse.monotone and master.infeasible is None:
-        any_down = min(1.0, most[sites].sum())
-        upper = any_down * max(master.costs) + (1 - any_down) * min(master.costs)
+        upper = _chain_bound(chain, np.array(master.costs), most[sites])
 
     pricer: Pricer | None = None
     try:
@@ -93,6 +93,14 @@ def worst_case(
         return WorstCase(Finite(np.ones(1), up[None]), math.inf, math.inf)
     lower = master.solve()[0]
     return WorstCase(master.law(sites, most), lower, max(lower, upper))
+
+
+def _chain_bound(chain: Array, costs: Array, failure: Array) -> float:
+    """No state costs more than the first nested one whose up sites are all up in it.
+
+    Passing a nested state takes one of its up sites down, and the union bound caps that chance.
+    """
+    return float(costs[0] + np.maximum(np.diff(costs), 0.0) @ np.minimum(chain[:-1] @ failure, 1.0))
 
 
 def _without_the_riskiest(
