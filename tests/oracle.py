@@ -53,11 +53,13 @@ class Oracle:
         self.link, self.matrix = matrix[:, :n], np.hstack([matrix[:, n:], slack])
         self.first_cost, self.cost = cost[:n], np.append(cost[n:], [c for *_, c in case.short])
         spare = len(case.short)
-        self.bounds = Bounds(
-            [-np.inf if v.lb is None else v.lb for v in later] + [0] * spare,
-            [np.inf if v.ub is None else v.ub for v in later] + [np.inf] * spare,
-        )
         self.integer = [v.is_integer() for v in later] + [False] * spare
+        low = [-np.inf if v.lb is None else v.lb for v in later] + [0] * spare
+        high = [np.inf if v.ub is None else v.ub for v in later] + [np.inf] * spare
+        # scipy's solver can miss the optimum if an integer has a fractional bound.
+        self.bounds = Bounds(
+            np.where(self.integer, np.ceil(low), low), np.where(self.integer, np.floor(high), high)
+        )
         self.states = np.array(list(itertools.product([0, 1], repeat=len(self.sites))))
         self._known = {}
 

@@ -101,6 +101,12 @@ def test_arrays_and_the_pyomo_model_are_the_same_problem(seed):
     assert network.solve(rel_gap=0).total == pytest.approx(routes.extensive(models.build(network)))
 
 
+def test_a_site_that_can_serve_one_customer_keeps_the_fast_path():
+    m = models.capacitated(**DEPOTS, capacity=[4, 4, 2], forbidden=[("north", "Boise")])
+    assert m.reliable.structure().name == "capacitated"
+    assert routes.tuned(m) == pytest.approx(routes.extensive(m.clone()))
+
+
 def test_edits_to_a_built_hub_model_count():
     m = four_hubs(distribution="nested")
     assert m.reliable.structure().name == "hub"

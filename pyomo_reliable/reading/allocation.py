@@ -109,8 +109,10 @@ class Allocation:
         self, names: Callable[[Array], Sequence[Hashable]], is_shortfall: Array
     ) -> tuple[Assignment | Transport, Arcs]:
         s = self._shape
-        shared = self._binding & (s.count > 1)
         used = self._customer >= 0
+        # A limit on a site's only arc is that site's capacity.
+        alone = used & (s.site >= 0) & (np.bincount(s.site + 1)[s.site + 1] == 1)
+        shared = self._binding & ((s.count > 1) | ((s.per_row(alone) > 0) & ~self._floors))
         cap = s.column_upper.copy()
         single = (self._binding & (s.count == 1))[s.row]
         np.minimum.at(cap, s.column[single], self._room[s.row[single]] / s.factor[single])
