@@ -52,7 +52,7 @@ _IGNORED = (
     "file_determinism",
     "executable",
 )
-_LOADING_SECONDS_PER_VARIABLE = 6e-7
+_LOADING_SECONDS_PER_VARIABLE = 3e-7
 
 
 @pyo.SolverFactory.register("reliable", doc="Benders decomposition for ReliableLocation models.")
@@ -100,8 +100,8 @@ class ReliableSolver:
         block = untransformed_block(model)
         mip = master_solver(mip_solver)
         try:
-            reading = block._read(model, clock.shifted(0.25))
-            reading.check(clock.shifted(0.25))
+            reading = block._read(model, clock.shifted(0.1))
+            reading.check(clock.shifted(0.1))
         except (OutOfTime, KeyboardInterrupt) as stop:
             status: loop.Status = "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
             return _results(model, None, Solution(status, None, -math.inf, math.inf), clock)

@@ -30,6 +30,7 @@ _NUMBERS: set[Any] = {float, int, np.float64, np.int64}
 _SUMS = {nodes.LinearExpression, nodes.SumExpression}
 _MONOMIAL = nodes.MonomialTermExpression
 _BATCH = 20_000
+_SECONDS_PER_TERM = 4.5e-7
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ def coefficients(
     terms.ends.append(len(terms.variables))
     terms.bounds += (-constant, -constant)
 
-    clock.check()
+    # The rest of reading comes in stretches too long to interrupt, so do not start it in vain.
+    ahead = min(_SECONDS_PER_TERM * len(terms.variables), 3 * clock.elapsed)
+    clock.shifted(min(0.0, 0.5 - ahead)).check()
     mentioned = [*leading, *terms.variables]
     identities = np.fromiter(map(id, mentioned), dtype=np.intp, count=len(mentioned))
     _, first_use, column = np.unique(identities, return_index=True, return_inverse=True)

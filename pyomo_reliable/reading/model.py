@@ -121,7 +121,7 @@ def read(
             objectives = [rewrite.objective]
         stages = split(declaration, rows, only_objective(objectives), clock)
         clock.check()
-        recognised = recognise(stages)
+        recognised = recognise(stages, clock)
     weight, level = (
         pyo.value(option) if hasattr(option, "is_expression_type") else option
         for option in (declaration.conservativeness, declaration.cvar)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays.program import Array, row_sums
+from ..clock import Clock
 from ..recourse.assignment import Assignment
 from ..recourse.base import Recourse
 from ..recourse.general import DemandRows, General
@@ -48,7 +49,7 @@ class Recognised:
     arcs: Arcs | None = None
 
 
-def recognise(stages: Stages) -> Recognised:
+def recognise(stages: Stages, clock: Clock) -> Recognised:
     named: list[Array] = []
 
     def names(rows: Array) -> list[Hashable]:
@@ -64,6 +65,7 @@ def recognise(stages: Stages) -> Recognised:
     whole = first.integer & (first.lower == np.round(first.lower))
     whole |= (first.lower == first.upper) & np.isin(first.lower, (0, 1)) & (stages.high <= 1)
     shape = Shape(stages.second, stages.site_of, stages.low, stages.high, whole)
+    clock.check()
     try:
         shape.check_columns()
         if _looks_routed(shape):
