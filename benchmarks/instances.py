@@ -42,6 +42,10 @@ def orlib(name, penalty=None):
     return data
 
 
+def ap(nodes, p):
+    return orlib(f"ap{nodes}", 400) | {"p": p, "fixed_cost": 0}
+
+
 def random_plane(customers, sites, about_open, seed=0):
     """Uniform points on a square, under one hazard, so that all probabilities differ."""
     rng = np.random.default_rng(seed)

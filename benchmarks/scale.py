@@ -35,7 +35,7 @@ def time_limits():
         ("1,000 x 1,000, Pyomo", plane, True),
         ("300 x 100 capacitated, Pyomo", tight, True),
         ("300 x 100 single sourcing, arrays", tight | {"single_source": True}, False),
-        ("ap50 hubs, p = 5, Pyomo", instances.orlib("ap50", 400) | {"p": 5}, True),
+        ("ap50 hubs, p = 5, Pyomo", instances.ap(50, 5), True),
     ):
         network = models.Network(**data)
         m, solver = models.build(network) if in_pyomo else None, pyo.SolverFactory("reliable")

@@ -109,11 +109,6 @@ def race_other_routes(daskin49_by_hand, full):
         print_ratio("daskin49 against mpi-sppy's L-shaped method", ours.seconds, seconds, 2000)
 
 
-def ap(nodes, p):
-    data = instances.orlib(f"ap{nodes}", 400)
-    return data | {"p": p, "fixed_cost": 0}
-
-
 def run_large(daskin88_by_hand, full):
     print_header(
         "case", "open", "seconds", "MB", "of daskin88 by hand", "target", "arrays: seconds", "MB"
@@ -121,7 +116,7 @@ def run_large(daskin88_by_hand, full):
     cases = [
         ("capa, ladder", 0.25, instances.orlib, "capa", 2000),
         ("pmed40, ladder", 0.25, instances.orlib, "pmed40", 1000),
-        ("ap50 hubs, p = 5, true worst case", 1, ap, 50, 5),
+        ("ap50 hubs, p = 5, true worst case", 1, instances.ap, 50, 5),
     ]
     for seed in range(2 * full):
         cases += [
@@ -156,7 +151,7 @@ def main():
     for capacity, hazard in capacitated[: 5 if full else 1]:
         race_daskin(49, HAZARDS[hazard], 20, capacity)
     if full:
-        race("ap25 hubs, p = 4", ap(25, 4), 20)
+        race("ap25 hubs, p = 4", instances.ap(25, 4), 20)
     run_large(daskin88[0], full)
 
 

@@ -47,11 +47,11 @@ def divisors(cuts: Cuts, unit: float) -> Array:
     return divisor
 
 
-def without_dust(cuts: Cuts, first: Program, unit: float) -> Cuts:
+def without_dust(cuts: Cuts, lower: Array, upper: Array, unit: float) -> Cuts:
     """Fold rounding residue into the constant. It derails GLPK's scaling, and so its proofs."""
     slope = cuts.slope.copy()
     slope.eliminate_zeros()
-    ends = slope.data * np.array([first.lower, first.upper])[:, slope.indices]
+    ends = slope.data * np.array([lower, upper])[:, slope.indices]
     tiny = TOLERANCE / 10 * divisors(cuts, unit)[entry_rows(slope)]
     dust = (np.abs(ends).max(axis=0) < tiny) & (np.abs(slope.data) < tiny)
     constant = cuts.constant - row_sums(slope, np.where(dust, ends.max(axis=0), 0.0))

@@ -60,7 +60,7 @@ class Master:
 
     def program(self) -> Program:
         """For a MIP solver."""
-        return self._program(without_dust(self.cuts, self.first, self.unit))
+        return self._program(without_dust(self.cuts, self.first.lower, self.first.upper, self.unit))
 
     def _program(self, cuts: Cuts) -> Program:
         first = replace(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -225,8 +225,7 @@ class _Master(Rewrite):
 
     def _write(self, block: Any, reading: Reading, cuts: Cuts) -> None:
         self.added.append(cuts)
-        box = replace(self.problem.first, lower=reading.stages.low, upper=reading.stages.high)
-        cuts = without_dust(cuts, box, self.unit)
+        cuts = without_dust(cuts, reading.stages.low, reading.stages.high, self.unit)
         variables, slope = reading.stages.first_variables, cuts.slope
         thetas = list(block.theta.values())
         for row, (part, divisor) in enumerate(

@@ -66,9 +66,13 @@ class Declaration:
     def _ruled(self, argument: Any) -> Any:
         return argument(self.owner) if is_function(argument) else argument
 
+    def _ruled_variables(self, argument: Any) -> Any:
+        """Anything but a function was settled when it was given."""
+        return settled(argument(self.owner)) if is_function(argument) else argument
+
     def first_variables(self) -> tuple[list[Hashable], list[Any], Array]:
         """The sites, the first-stage variables, and the site of each (-1 if it never fails)."""
-        given = settled(self._ruled(self.open))
+        given = self._ruled_variables(self.open)
         indexed = getattr(given, "ctype", None) is pyo.Var and given.is_indexed()
         if not indexed and not isinstance(given, Mapping):
             shown = f"'{given.name}'" if is_component(given) else f"a {type(given).__name__}"
@@ -85,7 +89,7 @@ class Declaration:
         groups = [(j, f"open[{site!r}]", given[site]) for j, site in enumerate(sites)]
         for j, what, group in [
             *groups,
-            (-1, "first_stage", settled(self._ruled(self.first_stage))),
+            (-1, "first_stage", self._ruled_variables(self.first_stage)),
         ]:
             found = [] if group is None else list(_variables(group, what))
             if j >= 0 and not found:
@@ -168,7 +172,7 @@ class Declaration:
             return state
         with contextlib.suppress(ReliableLocationError):
             for name in ("open", "first_stage"):
-                state[name] = settled(self._ruled(state[name]))
+                state[name] = self._ruled_variables(state[name])
             if is_function(self.failure):
                 sites = self.first_variables()[0]
                 entries = values.tabulate(self.failure, sites, "failure", self.owner)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ReliableLocationError, require, some
-from ..evaluation import evaluate
+from ..evaluation import CannotOperate, Evaluation, evaluate
 from ..files.network import NetworkFile
 from ..files.text import replacing
 from ..outcome import MESSAGES, Result
@@ -53,12 +53,18 @@ def write_report(
         raise ReliableLocationError(f"There is no design to report. {MESSAGES[result.status]}")
     subject = subject_of(source.network)
     table = compare(subject, progress=False, **solver_options)
+    x = subject.design(result.open_sites)
+    normal = total_under(subject.problem, x, "none")[0]
+    try:
+        worst = evaluate(plain(subject.problem, "worst_case"), x)
+    except CannotOperate:
+        worst = None
     sections = [
         "<h1>Reliable network design</h1>",
-        _recommendation(subject, result, table),
+        _recommendation(subject, result, table, normal, worst),
         _map(subject, source, result),
         _comparison(table),
-        _scenarios(subject, result),
+        _scenarios(worst),
         _frontier(frontier(subject, _GAMMAS, progress=False, **solver_options)),
         _footer(subject, source, result),
     ]
@@ -111,11 +117,11 @@ def _caution(statuses: Iterable[str]) -> str:
     return f'<p class="caution">Not all of these figures are proven or exact ({causes}).</p>'
 
 
-def _recommendation(subject: Subject, result: Result, comparison: Any) -> str:
-    problem, sites = subject.problem, result.open_sites
-    x = subject.design(sites)
-    normal = total_under(problem, x, "none")[0]
-    worst, status = total_under(problem, x, "worst_case")
+def _recommendation(
+    subject: Subject, result: Result, comparison: Any, normal: float, worst_case: Evaluation | None
+) -> str:
+    sites = result.open_sites
+    worst, status = (worst_case.total, worst_case.status) if worst_case else (math.inf, "exact")
     text = (
         f"<b>Open {len(sites)} site{'s' * (len(sites) != 1)}: {escape(some(sites, 30))}.</b> "
         f"With nothing down this costs {_amount(normal)}."
@@ -185,11 +191,9 @@ def _comparison(table: Any) -> str:
     )
 
 
-def _scenarios(subject: Subject, result: Result) -> str:
-    problem, x = subject.problem, subject.design(result.open_sites)
-    if math.isinf(total_under(problem, x, "worst_case")[0]):
+def _scenarios(evaluation: Evaluation | None) -> str:
+    if evaluation is None:
         return "<h2>The worst scenarios</h2><p>Some failures leave demand that cannot be met.</p>"
-    evaluation = evaluate(plain(problem, "worst_case"), x)
     worst = sorted(evaluation.scenarios, key=lambda scenario: -scenario.cost)[:_WORST_SHOWN]
     rows = [
         (some(s.down, 8) or "none", f"{100 * s.probability:.3g}%", _amount(s.cost)) for s in worst
