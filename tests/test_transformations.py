@@ -1,6 +1,7 @@
 """What the two transformations build, and when they warn or refuse."""
 
 import highspy
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 import routes
@@ -124,3 +125,26 @@ def test_add_cuts_needs_a_new_solution():
 def test_benders_names_the_route_for_what_cuts_cannot_close():
     with pytest.raises(ReliableLocationError, match=r"not binary. Use SolverFactory"):
         routes.benders(bought_capacity(pyo.NonNegativeIntegers, distribution="nested"))
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda served, need: served >= need,
+        lambda served, need: need == served,
+        lambda served, need: served == need,
+        lambda served, need: served >= 0.5 * need + 1,
+        lambda served, need: served >= np.float32(2),
+        lambda served, need: served >= np.int32(2),
+    ],
+)
+def test_the_shortfall_has_the_right_sign_whatever_the_bound_is_made_of(spell):
+    m = pyo.ConcreteModel()
+    m.need = pyo.Param(initialize=2, mutable=True)
+    m.build, m.ship = pyo.Var("AB", within=pyo.Binary), pyo.Var("AB", within=pyo.NonNegativeReals)
+    m.serve = pyo.Constraint(expr=spell(sum(m.ship.values()), m.need))
+    m.link = pyo.Constraint("AB", rule=lambda m, j: m.ship[j] <= 5 * m.build[j])
+    m.cost = pyo.Objective(expr=5 * m.build["A"] + 100 * m.build["B"] + sum(m.ship.values()))
+    declared(m, failure=[0.1, 0], penalty={m.serve: 20})
+    for route in routes.ROUTES:
+        assert route(m.clone()) == pytest.approx(5 + 0.9 * 2 + 0.1 * 40)

@@ -105,6 +105,12 @@ def coefficients(
     return Coefficients([mentioned[n] for n in first_use[order].tolist()], matrix, lower, upper)
 
 
+def _is_bound(left: Any, right: Any) -> bool:
+    """Whether Pyomo takes the left side for the bound, and so the right side for the body."""
+    is_data = left.__class__ in _NUMBERS or not is_potentially_variable(left)
+    return is_data and is_potentially_variable(right)
+
+
 @contextmanager
 def _blaming(culprit: Any) -> Iterator[None]:
     try:
@@ -141,8 +147,8 @@ class _Terms:
                         variables += (left, right)
                         factors += (1.0, -1.0)
                         limit = 0.0
-                    elif left.__class__ in _NUMBERS:
-                        limit = add(right, 1.0) - left
+                    elif _is_bound(left, right):
+                        limit = add(right, 1.0) + add(left, -1.0)
                         bounds += (-limit, math.inf if kind is InequalityExpression else -limit)
                         ends.append(len(variables))
                         continue
