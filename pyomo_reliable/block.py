@@ -20,7 +20,9 @@ assert m.reliable.open_sites() == ["Albany"]
 
 from __future__ import annotations
 
+import contextlib
 import html
+import math
 from collections.abc import Hashable, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -30,14 +32,18 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import ScalarBlock
 
-from .arrays.program import Array
+from .arrays.tolerances import WHOLE
+from .arrays.types import Floats
 from .clock import UNLIMITED, Clock
 from .disruption.distributions import Distribution
-from .errors import InputWarning, ReliableLocationError, some, warn
+from .errors import BoundWarning, InputWarning, ReliableLocationError, some, warn
 from .evaluation import Evaluation, design_for, evaluate, site_list
+from .reading.components import active_parts, refuse_kernel
 from .reading.declaration import Declaration, kept
-from .reading.model import Reading, Rewrite, current_values, read
+from .reading.provenance import Provenance
+from .reading.reading import Reading, current_values, read
 from .reading.structure import Structure
+from .reading.transformed import Transformed
 
 _ARGUMENTS = (
     "open",
@@ -48,6 +54,7 @@ _ARGUMENTS = (
     "conservativeness",
     "cvar",
     "demand",
+    "operating",
 )
 
 
@@ -68,6 +75,8 @@ class ReliableLocation(ScalarBlock):
         cvar: A level such as 0.95, to minimise the mean of the worst 5% of operating cost.
         demand: Each customer's size, by the index of its row. It is used only in reports, and is
             needed only if the rows count shares.
+        operating: Variables that look like part of the design, but are meant to be chosen again
+            in each scenario.
 
     Each argument is also an attribute, which can be set until the model is transformed.
     """
@@ -82,19 +91,23 @@ class ReliableLocation(ScalarBlock):
         conservativeness: float = 1.0,
         cvar: float | None = None,
         demand: Any = None,
+        operating: Any = None,
         **block_options: Any,
     ) -> None:
         super().__init__(**block_options)
-        given = (open, failure, penalty, first_stage, distribution, conservativeness, cvar, demand)
-        self._declaration = Declaration(*map(kept, _ARGUMENTS, given))
+        given = (open, failure, penalty, first_stage, distribution, conservativeness, cvar)
+        self._declaration = Declaration(*map(kept, _ARGUMENTS, (*given, demand, operating)))
         self._declaration.check_options()
-        self._rewrite: Rewrite | None = None
+        self._rewrite: Transformed | None = None
+        self._provenance = Provenance()
         # Fail here if possible: an error inside `construct` would leave the block on the model.
         self._declaration.check_data()
 
     def construct(self, data: Any = None) -> None:
         self._declaration.owner = self.parent_block()
         super().construct(data)
+        with contextlib.suppress(ReliableLocationError):
+            self._provenance.note_declared(self._declaration.first_variables()[1])
 
     def __getattr__(self, name: str) -> Any:
         if name in _ARGUMENTS:
@@ -117,7 +130,8 @@ class ReliableLocation(ScalarBlock):
     def _read(self, model: Any = None, clock: Clock = UNLIMITED) -> Reading:
         self._require_model()
         model = self.model() if model is None else model
-        return read(model, self, self._declaration, self._rewrite, clock)
+        parts = active_parts(model) if self._rewrite is None else self._rewrite.parts(model, self)
+        return read(self._declaration, *parts, clock)
 
     def _require_model(self) -> None:
         if self.parent_block() is None or not self.is_constructed():
@@ -128,18 +142,26 @@ class ReliableLocation(ScalarBlock):
         self._declaration.owner = self.parent_block()
 
     def structure(self) -> Structure:
-        """The structure recognised, whether nested scenarios are exact, and any blocking row."""
-        return self._read().recognised.structure
+        """The structure that was recognised, with the stages and the rewrites that led to it."""
+        return self._read().structure()
 
     def open_sites(self) -> list[Hashable]:
         """The open sites of the solved design, in the order of `open`."""
         self._require_model()
         sites, variables, site_of = self._declaration.first_variables()
         x = current_values(variables)
-        if self._rewrite is not None:
-            self._rewrite.before_answering(self)
-        noise = np.where([variable.is_integer() for variable in variables], 1e-4, 1e-7)
+        self._before_answering()
+        whole = np.array([variable.is_integer() for variable in variables])
+        noise = np.where(whole, WHOLE, 1e-7 * min(1.0, np.abs(x[~whole]).max(initial=0.0)))
         return [sites[j] for j in np.unique(site_of[(np.abs(x) > noise) & (site_of >= 0)])]
+
+    def _before_answering(self) -> None:
+        if self._rewrite is None:
+            variables = self._declaration.first_variables()[1]
+            self._provenance.warn_if_ignored(variables, lambda: self._read().stages)
+        else:
+            self._rewrite.check_probabilities(self._declaration)
+            self._rewrite.before_answering(self)
 
     def evaluate(
         self,
@@ -156,39 +178,44 @@ class ReliableLocation(ScalarBlock):
         """
         clock = Clock(time_limit)
         reading = self._read()
-        x = self._design(reading, design)
-        problem = reading.problem
-        if distribution is not None:
-            problem = replace(problem, distribution=distribution)
-        return evaluate(problem, x, clock, executor)
+        sites = None if design is None else site_list(reading.problem, design)
 
-    def _design(self, reading: Reading, design: Iterable[Hashable] | None) -> Array:
-        problem, variables = reading.problem, reading.stages.first_variables
+        def costed(reading: Reading) -> tuple[Evaluation, str | None]:
+            x, problem = self._design(reading, sites), reading.problem
+            if distribution is not None:
+                problem = replace(problem, distribution=distribution)
+            return evaluate(problem, x, clock, executor), reading.fault_in_cost(x, clock)
+
+        evaluation, fault = costed(reading)
+        if fault:
+            evaluation, fault = costed(replace(reading, careful=True))
+        if fault:
+            warn(f"The total is not proven, as {fault}. Look for huge coefficients.", BoundWarning)
+            return replace(evaluation, status="bounded", interval=(-math.inf, math.inf))
+        return evaluation
+
+    def _design(self, reading: Reading, design: Iterable[Hashable] | None) -> Floats:
+        problem = reading.problem
         if design is None:
             x = reading.design()
-            if self._rewrite is not None:
-                self._rewrite.before_answering(self)
+            self._before_answering()
             reading.check_whole(x)
         else:
             design = site_list(problem, design)
             solved = reading.design_opening(design)
             x = design_for(problem, design) if solved is None else solved
-        first = problem.first
-        broken = [reading.stages.first_rows[n].name for n in first.violated_rows(x)]
-        outside = (x < first.lower - 1e-6) | (x > first.upper + 1e-6)
-        broken += [f"the bounds of {variables[n].name}" for n in np.flatnonzero(outside)]
-        if broken:
+        if broken := reading.broken_by(x):
             warn(f"The design violates {some(broken)}. It is costed all the same.", InputWarning)
         return x
 
-    def add_cuts(self) -> int:
+    def add_cuts(self, solver: Any = None) -> int:
         """Cut off the solved Benders master's point. Returns how many cuts; 0 once converged."""
         if self._rewrite is None:
             raise ReliableLocationError(
                 "add_cuts() needs the Benders form. First apply "
                 "TransformationFactory('reliable.benders') to the model."
             )
-        return self._rewrite.add_cuts(self)
+        return self._rewrite.add_cuts(self, solver)
 
     def _summary(self) -> list[tuple[str, str]]:
         declaration = self._declaration
@@ -224,6 +251,7 @@ def find_block(model: Any) -> ReliableLocation:
     """The one active `ReliableLocation` of a model, or the block itself if that is given."""
     if isinstance(model, ReliableLocation):
         return model
+    refuse_kernel(model)
     if not hasattr(model, "component_objects"):
         raise ReliableLocationError(f"Expected a Pyomo model, not a {type(model).__name__}.")
     if not model.is_constructed():

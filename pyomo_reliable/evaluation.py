@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays.program import Array
+from .arrays import highs
+from .arrays.program import Program, mentions
+from .arrays.types import Floats, Mask
 from .benders.loop import solve
 from .clock import UNLIMITED, Clock
-from .disruption import laws
+from .disruption import importance, laws
 from .disruption.distributions import GaussianCopula, Scenarios
 from .disruption.laws import Finite
 from .errors import BoundWarning, ReliableLocationError, some, warn
@@ -31,7 +33,7 @@ _ROWS_SHOWN = 25
 
 
 class CannotOperate(ReliableLocationError):
-    def __init__(self, problem: Problem, x: Array, up: Array) -> None:
+    def __init__(self, problem: Problem, x: Floats, up: Mask) -> None:
         down = problem.named(~up & problem.recourse.open_sites(x))
         super().__init__(
             f"The design [{some(map(repr, problem.open_sites(x)), 10)}] cannot operate with "
@@ -91,7 +93,7 @@ class Evaluation:
 
 
 def evaluate(
-    problem: Problem, x: Array, clock: Clock = UNLIMITED, executor: Executor | None = None
+    problem: Problem, x: Floats, clock: Clock = UNLIMITED, executor: Executor | None = None
 ) -> Evaluation:
     """The plain expected value of design `x` under the problem's distribution."""
     recourse, distribution = problem.recourse, problem.distribution
@@ -99,7 +101,8 @@ def evaluate(
     status, beta, draws, operating, spread = "exact", None, None, None, (0.0, 0.0)
     law: Finite | None = None
     if isinstance(distribution, GaussianCopula):
-        draws, beta = distribution.draw(problem.failure)
+        up, beta = distribution.draw(problem.failure)
+        draws = importance.Draws(up, np.full(len(up), 1 / len(up)))
     elif distribution == "worst_case" and not recourse.supermodular:
         found = worst_case(recourse, x, problem.failure, problem.failure, clock)
         law = found.law
@@ -109,24 +112,26 @@ def evaluate(
         law = laws.listed(blend, opened)
     else:
         _costs(problem, x, np.vstack([part.hardest for _, part in blend]) | ~opened, None)
-        if recourse.closed_form:
-            operating = sum(share * recourse.expected_cost(x, part) for share, part in blend)
+        if all(recourse.has_formula_for(part) for _, part in blend):
+            operating = sum(
+                w * recourse.expected_bracket(x, part, UNLIMITED)[1] for w, part in blend
+            )
         else:
-            draws = laws.sample(blend, SAMPLE_SIZE, np.random.default_rng(_SEED))
+            draws = importance.draw(blend, opened, SAMPLE_SIZE, np.random.default_rng(_SEED))
 
     scenarios = []
-    law = law if draws is None else laws.equally_likely(draws)
+    law = law if draws is None else Finite(draws.weight, draws.up)
     if law is not None:
-        law = law.merged(opened)
+        state, law = law.distinct(opened)[1], law.merged(opened)
         costs = _costs(problem, x, law.up, executor)
         operating = float(law.probability @ costs)
         scenarios = [
             Scenario(float(law.probability[s]), tuple(problem.named(~law.up[s])), float(cost))
             for s in np.argsort(-law.up.sum(axis=1), kind="stable")
-            for cost in [problem.sense * costs[s] + 0.0]
+            for cost in [problem.sense * (costs[s] + problem.operating_constant) + 0.0]
         ]
         if draws is not None:
-            margin = 1.96 * math.sqrt(law.probability @ (costs - operating) ** 2 / (len(draws) - 1))
+            margin = draws.margin(costs[state])
             status, spread = "sampled", (-margin, margin)
     assert operating is not None
     first, sense = problem.first_cost(x), problem.sense
@@ -139,7 +144,7 @@ def evaluate(
         )
     return Evaluation(
         sense * (first + operating) + 0.0,
-        sense * first + 0.0,
+        sense * (first - problem.operating_constant) + 0.0,
         scenarios,
         problem.named(opened),
         status,
@@ -148,7 +153,7 @@ def evaluate(
     )
 
 
-def _costs(problem: Problem, x: Array, up: Array, executor: Executor | None) -> Array:
+def _costs(problem: Problem, x: Floats, up: Mask, executor: Executor | None) -> Floats:
     recourse = problem.recourse
     if len(up) <= _STATES_PER_TASK:
         costs = _costs_of_states(recourse, x, up)
@@ -162,7 +167,7 @@ def _costs(problem: Problem, x: Array, up: Array, executor: Executor | None) -> 
     return costs
 
 
-def _costs_of_states(recourse: Recourse, x: Array, up: Array) -> Array:
+def _costs_of_states(recourse: Recourse, x: Floats, up: Mask) -> Floats:
     return np.array([recourse.cost(point) for point in x * recourse.alive(up)])
 
 
@@ -180,7 +185,7 @@ def site_list(problem: Problem, sites: Iterable[Hashable], what: str = "design")
     return sites
 
 
-def design_for(problem: Problem, sites: Sequence[Hashable]) -> Array:
+def design_for(problem: Problem, sites: Sequence[Hashable]) -> Floats:
     """The first stage that opens just these sites. What that leaves open to choice is optimised."""
     number = {site: j for j, site in enumerate(problem.sites)}
     first, site_of = problem.first, problem.recourse.site_of
@@ -195,12 +200,22 @@ def design_for(problem: Problem, sites: Sequence[Hashable]) -> Array:
     groups = np.unique(site_of[chosen & first.integer])
     first = replace(first, lower=lower, upper=upper)
     first = first.with_rows((site_of == groups[:, None]) * first.integer * 1.0, 1.0, np.inf)
-    if isinstance(problem.distribution, GaussianCopula):
-        problem = replace(problem, distribution="independent")
-    x = solve(replace(problem, first=first), rel_gap=1e-9).x
+    x = completed(problem, first)
     if x is None:
         raise ReliableLocationError(
             f"No choice of the other first-stage variables makes the design "
             f"[{some(map(repr, sites), 10)}] feasible. Check it against the side constraints."
         )
     return x
+
+
+def completed(problem: Problem, first: Program) -> Floats | None:
+    """The best design within a narrower first stage."""
+    if not (problem.recourse.linked & (first.lower < first.upper)).any():
+        # Operation costs the same whatever is chosen, and rows on settled columns decide nothing.
+        rows = np.flatnonzero(mentions(first.matrix, first.lower < first.upper))
+        found = highs.solve_in_any_units(first.take(rows, np.arange(len(first.cost)))).x
+        return None if found is None else first.snap(found)
+    if isinstance(problem.distribution, GaussianCopula):
+        problem = replace(problem, distribution="independent")
+    return solve(replace(problem, first=first), rel_gap=1e-9).x

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
-from .arrays.program import Array
+from .arrays.types import Floats
 from .benders.loop import Solution
 from .benders.risk import SAMPLE_SIZE
 from .benders.search import Step
@@ -66,7 +66,7 @@ def summarise(problem: Problem, solution: Solution) -> Result:
     )
 
 
-def _estimate(problem: Problem, x: Array) -> Evaluation:
+def _estimate(problem: Problem, x: Floats) -> Evaluation:
     """Cost a design that was chosen on a sample, on scenarios that it has not seen."""
     weight = problem.conservativeness
     estimate = evaluate(problem, x)

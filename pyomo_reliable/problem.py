@@ -8,7 +8,8 @@ from numbers import Real
 
 import numpy as np
 
-from .arrays.program import Array, Program
+from .arrays.program import Program
+from .arrays.types import Floats, Mask
 from .disruption.distributions import Distribution, check_distribution, resolve
 from .disruption.laws import Blend
 from .errors import ReliableLocationError
@@ -22,11 +23,13 @@ class Problem:
     first: Program
     recourse: Recourse
     sites: Sequence[Hashable]
-    failure: Array
+    failure: Floats
     distribution: str | Distribution = "worst_case"
     conservativeness: float = 1.0
     cvar: float | None = None
     sense: int = 1
+    operating_constant: float = 0.0
+    """The part of the first stage's offset that reports count as a cost of operating."""
 
     def __post_init__(self) -> None:
         check_distribution(self.distribution)
@@ -44,13 +47,13 @@ class Problem:
         proven = recourse.supermodular and (recourse.monotone or not self.cvar)
         return proven or self.conservativeness == 0
 
-    def first_cost(self, x: Array) -> float:
+    def first_cost(self, x: Floats) -> float:
         return float(self.first.offset + self.first.cost @ x)
 
-    def named(self, mask: Array) -> list[Hashable]:
+    def named(self, mask: Mask) -> list[Hashable]:
         return [self.sites[j] for j in np.flatnonzero(mask).tolist()]
 
-    def open_sites(self, x: Array) -> list[Hashable]:
+    def open_sites(self, x: Floats) -> list[Hashable]:
         return self.named(self.recourse.open_sites(x))
 
 

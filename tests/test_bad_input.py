@@ -119,15 +119,14 @@ def test_a_penalty_in_the_wrong_units_is_a_warning(route):
 
 
 @pytest.mark.parametrize("form", ["total", "epigraph", "subtotal", "profit"])
-def test_fixed_costs_inside_an_operating_row_are_a_warning(form):
+def test_fixed_costs_inside_an_operating_row_are_paid_in_full(form):
     m = declared(distribution="nested")
     m.total, m.subtotal, cost = pyo.Var(), pyo.Var(), m.cost.expr
     m.books = pyo.Constraint(expr=m.subtotal >= cost if form == "epigraph" else m.subtotal == cost)
     m.sum = pyo.Constraint(expr=m.total == m.subtotal)
     m.cost.set_value({"subtotal": m.total, "profit": -m.subtotal}.get(form, m.subtotal))
     m.cost.sense = pyo.maximize if form == "profit" else pyo.minimize
-    with pytest.warns(InputWarning, match="books counts a cost of open sites"):
-        assert abs(routes.tuned(m)) == pytest.approx(OPTIMUM - 0.2 * 5 - 0.01 * 35)
+    assert abs(routes.tuned(m)) == pytest.approx(OPTIMUM)
 
 
 def test_a_loss_that_open_sites_reduce_is_no_warning():

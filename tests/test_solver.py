@@ -197,7 +197,8 @@ def test_costs_on_any_scale_and_penalties_up_to_a_billion_times_as_large(seed):
     )
     m = models.ufl(cost, fixed, demand, p=p, failure=failure, penalty=penalty, distribution=law)
     assert routes.tuned(m) == pytest.approx(best, rel=1e-6)
-    m.idle = pyo.Constraint(expr=m.assign[0, 0] - m.assign[1, 1] <= 1 + m.open[2])
+    m.spare = pyo.Var(bounds=(-1, 1))
+    m.idle = pyo.Constraint(expr=(0, m.spare + m.assign[0, 0] - m.assign[1, 1] / 2, 0.25))
     assert m.reliable.structure().name == "general"
     assert routes.tuned(m) == pytest.approx(best, rel=1e-6)
 

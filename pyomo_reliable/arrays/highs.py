@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
 import numpy as np
 
 from ..clock import UNLIMITED, Clock, OutOfTime
-from .program import Array, Program
+from .groups import power_of_two
+from .program import Program
+from .types import Floats, Indices
 
 _Status = highspy.HighsModelStatus
 _SETTLED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded, _Status.kObjectiveBound)
@@ -28,6 +30,11 @@ SMALL_MIP: dict[str, Any] = {
 }
 # Cheaper pivots, for LPs that are re-solved in a few of them.
 DEVEX = {"simplex_dual_edge_weight_strategy": 1}
+
+# HiGHS takes reduced costs under 1e-7 for zero, and gives up on duals past about 1e16.
+_LEAST_OBJECTIVE, _USUAL_OBJECTIVE, _MOST_OBJECTIVE = 1e2, 1e6, 1e12
+_DEAREST = 1e15
+_RESCALINGS = 4
 
 
 class SolverFailure(RuntimeError):
@@ -61,7 +68,7 @@ def load(program: Program, **options: Any) -> highspy.Highs:
     return highs
 
 
-def set_row_bounds(highs: highspy.Highs, rows: Array, lower: Array, upper: Array) -> None:
+def set_row_bounds(highs: highspy.Highs, rows: Indices, lower: Floats, upper: Floats) -> None:
     if hasattr(highs, "changeRowsBounds"):
         highs.changeRowsBounds(len(rows), rows, lower, upper)
     else:
@@ -95,12 +102,70 @@ def reoptimise(highs: highspy.Highs, clock: Clock = UNLIMITED) -> float:
     )
 
 
+def first_cost_unit(cost: Floats) -> float:
+    """By the cheaper costs, since a penalty or a forbidden pair says nothing of the optimum."""
+    sizes = np.abs(cost[cost != 0])
+    if len(sizes) == 0:
+        return 1.0
+    return float(power_of_two(np.partition(sizes, len(sizes) // 4)[len(sizes) // 4] / 64))
+
+
+def _better_unit(cost: Floats, x: Floats, unit: float) -> float | None:
+    """A new unit of cost, if the solution shows that this one does not suit the tolerances."""
+    size = float(np.abs(cost) @ np.abs(x))
+    if size == 0 or _LEAST_OBJECTIVE <= size / unit <= _MOST_OBJECTIVE:
+        return None
+    return float(power_of_two(size / _USUAL_OBJECTIVE))
+
+
+def _in_units(cost: Floats, unit: float) -> Floats:
+    return np.clip(cost / unit, -_DEAREST, _DEAREST)
+
+
+class WarmLP:
+    """An LP to solve again and again as its bounds change, in a unit of cost that it chooses."""
+
+    def __init__(self, program: Program, **options: Any) -> None:
+        self._cost, self._offset = program.cost, program.offset
+        self._unit = first_cost_unit(program.cost)
+        scaled = replace(program.relaxed(), cost=_in_units(program.cost, self._unit), offset=0.0)
+        self._highs = load(scaled, **{"presolve": "off", **options})
+
+    def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def set_row_bounds(self, rows: Indices, lower: Floats, upper: Floats) -> None:
+        set_row_bounds(self._highs, rows, lower, upper)
+
+    def solve(self, clock: Clock = UNLIMITED) -> float:
+        """As `reoptimise`."""
+        for _ in range(_RESCALINGS):
+            value = reoptimise(self._highs, clock)
+            if math.isinf(value) or _LEAST_OBJECTIVE <= abs(value) <= _MOST_OBJECTIVE:
+                break
+            unit = _better_unit(self._cost, self.values(), self._unit)
+            if unit is None:
+                break
+            value, self._unit, count = value * self._unit / unit, unit, len(self._cost)
+            self._highs.changeColsCost(count, np.arange(count), _in_units(self._cost, unit))
+        return value * self._unit + self._offset
+
+    def values(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
+
+    def row_prices(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual) * self._unit
+
+    def reduced_costs(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual) * self._unit
+
+
 @dataclass(frozen=True)
 class Outcome:
     """What a MIP solve found. `bound` is inf if infeasible, and `x` None without a solution."""
 
     bound: float
-    x: Array | None = None
+    x: Floats | None = None
     finished: bool = True
 
 
@@ -108,15 +173,39 @@ MipSolver = Callable[[Program, float, Clock], Outcome]
 """Solves a program to a relative gap, within a time limit."""
 
 
-def solve(program: Program, gap: float = 0.0, clock: Clock = UNLIMITED, **options: Any) -> Outcome:
-    """Solve an LP or a MIP from scratch."""
+def in_a_fitting_unit(program: Program, run: Callable[[Program, float], Outcome]) -> Outcome:
+    """`run` solves the program with its costs divided by a unit, which it is also given."""
+    unit: float | None = first_cost_unit(program.cost)
+    for _ in range(_RESCALINGS):
+        assert unit is not None
+        scaled = replace(program, cost=_in_units(program.cost, unit), offset=program.offset / unit)
+        outcome = run(scaled, unit)
+        outcome = replace(outcome, bound=outcome.bound * unit)
+        if outcome.x is None or not outcome.finished:
+            break
+        if (unit := _better_unit(program.cost, program.snap(outcome.x), unit)) is None:
+            break
+    return outcome
+
+
+def solve(
+    program: Program,
+    gap: float = 0.0,
+    clock: Clock = UNLIMITED,
+    start: Floats | None = None,
+    **options: Any,
+) -> Outcome:
+    """Solve an LP or a MIP from scratch. `start` is a solution to beat."""
     if len(program.cost) == 0:
         empty = np.zeros(0)
         return Outcome(program.offset, empty) if program.admits(empty) else Outcome(math.inf)
     clock.check()
-    highs = load(program, mip_rel_gap=gap, mip_abs_gap=0.0, time_limit=clock.remaining, **options)
+    settings = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "time_limit": clock.remaining}
+    highs = load(program, **settings | options)
     is_mip = bool(program.integer.any())
     if is_mip:
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         _run_interruptibly(highs)
     else:
         highs.run()
@@ -133,7 +222,7 @@ def solve(program: Program, gap: float = 0.0, clock: Clock = UNLIMITED, **option
         return Outcome(-math.inf if highs.getModelStatus() == _Status.kOptimal else math.inf)
     if status not in (_Status.kOptimal, _Status.kTimeLimit):
         if "presolve" not in options:
-            return solve(program, gap, clock, presolve="off", **options)
+            return solve(program, gap, clock, start, presolve="off", **options)
         raise SolverFailure(f"HiGHS ended with status {highs.modelStatusToString(status)!r}.")
     finished = status == _Status.kOptimal
     found = finished or info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -143,6 +232,10 @@ def solve(program: Program, gap: float = 0.0, clock: Clock = UNLIMITED, **option
         np.array(highs.getSolution().col_value) if found else None,
         finished,
     )
+
+
+def solve_in_any_units(program: Program, clock: Clock = UNLIMITED, **options: Any) -> Outcome:
+    return in_a_fitting_unit(program, lambda scaled, _: solve(scaled, 0.0, clock, **options))
 
 
 def _run_interruptibly(highs: highspy.Highs) -> None:

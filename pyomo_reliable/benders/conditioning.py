@@ -12,22 +12,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays.program import Array, Program, entry_rows, row_sums
-from ..recourse.cuts import FEASIBILITY, Cuts
+from ..arrays.groups import entry_rows, row_sums
+from ..arrays.program import Program
+from ..arrays.types import Floats, Mask
+from ..recourse.cuts import FEASIBILITY, Cuts, clipped
 
 TOLERANCE = 1e-6
 """In the master's units. Ten times the LP's own, so that a violated cut cannot come back."""
 SIZE = 1e4
 """Of the objective, in the master's units."""
-_STEEPEST = 1e3
+_STEEPEST = 1e3  # times the objective: a cut that rises further loses digits that matter
 
 
 class Point(NamedTuple):
     """A solution of the master. `value` is inf if there is none, and -inf if it is unbounded."""
 
     value: float
-    x: Array
-    theta: Array
+    x: Floats
+    theta: Floats
 
     def magnitude(self, first: Program) -> float:
         return float(np.abs(first.cost) @ np.abs(self.x) + np.abs(self.theta).sum())
@@ -38,7 +40,7 @@ def unit_for(magnitude: float) -> float:
     return 2.0 ** round(math.log2(magnitude / SIZE)) if magnitude > 0 else 1.0
 
 
-def divisors(cuts: Cuts, unit: float) -> Array:
+def divisors(cuts: Cuts, unit: float) -> Floats:
     """What to divide each cut by: the unit of cost, or for feasibility its own size."""
     divisor = np.full(len(cuts), unit)
     if cuts.proves_infeasible:
@@ -47,7 +49,7 @@ def divisors(cuts: Cuts, unit: float) -> Array:
     return divisor
 
 
-def without_dust(cuts: Cuts, lower: Array, upper: Array, unit: float) -> Cuts:
+def without_dust(cuts: Cuts, lower: Floats, upper: Floats, unit: float) -> Cuts:
     """Fold rounding residue into the constant. It derails GLPK's scaling, and so its proofs."""
     slope = cuts.slope.copy()
     slope.eliminate_zeros()
@@ -60,18 +62,7 @@ def without_dust(cuts: Cuts, lower: Array, upper: Array, unit: float) -> Cuts:
     return Cuts(cuts.part, constant, slope)
 
 
-def clipped(cuts: Cuts, floor: Array, integer: Array, nonnegative: Array) -> Cuts:
-    """No integer needs a coefficient beyond the one that takes its cut down to the floor."""
-    slope = cuts.slope.copy()
-    may_fall = (slope.data < 0) | ~nonnegative[slope.indices]
-    room = np.maximum(cuts.constant - cuts.of_parts(floor), 0.0)
-    room = np.where(row_sums(slope, may_fall) > 0, np.inf, room)
-    limit = np.where(integer[slope.indices], room[entry_rows(slope)], np.inf)
-    slope.data = np.minimum(slope.data, limit)
-    return Cuts(cuts.part, cuts.constant, slope)
-
-
-def usable(cuts: Cuts, point: Point, first: Program, floor: Array, unit: float) -> Cuts:
+def usable(cuts: Cuts, point: Point, first: Program, floor: Floats, unit: float) -> Cuts:
     """The cuts that the point violates, flattened where they are far steeper than its cost."""
     most = _STEEPEST * max(point.magnitude(first), SIZE * unit)
     if not cuts.proves_infeasible and np.any(cuts.constant - cuts.of_parts(floor) > most):
@@ -81,7 +72,7 @@ def usable(cuts: Cuts, point: Point, first: Program, floor: Array, unit: float) 
     return cuts.take(cuts.violation(point.x, point.theta) > TOLERANCE * divisors(cuts, unit))
 
 
-def _capped(cuts: Cuts, opened: Array, most: float) -> Cuts:
+def _capped(cuts: Cuts, opened: Mask, most: float) -> Cuts:
     """Charge at most `most` for closing an open site. The cut keeps its height at the point."""
     slope = cuts.slope.copy()
     excess = np.maximum(slope.data - most, 0.0) * opened[slope.indices]
@@ -89,7 +80,7 @@ def _capped(cuts: Cuts, opened: Array, most: float) -> Cuts:
     return Cuts(cuts.part, cuts.constant - row_sums(slope, excess), slope)
 
 
-def _tilted(cuts: Cuts, floor: Array, most: float, design: Array | None) -> Cuts:
+def _tilted(cuts: Cuts, floor: Floats, most: float, design: Floats | None) -> Cuts:
     """Shrink toward the floor, but not so far that `design` would no longer be ruled out."""
     base = cuts.of_parts(floor)
     rise = cuts.constant if design is None else np.minimum(cuts.constant, cuts.at(design))

@@ -12,12 +12,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..arrays.highs import MipSolver
+from ..arrays.highs import MipSolver, Outcome, first_cost_unit, in_a_fitting_unit
 from ..arrays.program import Program, extensive
 from ..clock import OutOfTime
 from ..disruption import laws
 from ..disruption.laws import Blend, Finite
 from .search import Search
+
+_BOXES = (1e4, 1e7)  # half-widths, in scaled units, that stand in for an endless first stage
 
 
 def expand(search: Search, mip: MipSolver) -> bool:
@@ -25,22 +27,45 @@ def expand(search: Search, mip: MipSolver) -> bool:
     first = search.problem.first
     known = [_definite(search.risk.base)]
     needed = [Finite.nothing_down(len(search.problem.sites))]
-    tried = set()
+    tried: set[bytes] = set()
+    boxes = list(_BOXES)
+
+    def solved(program: Program) -> Outcome:
+        return in_a_fitting_unit(program, lambda p, _: mip(p, search.rel_gap / 2, search.clock))
+
     while True:
-        outcome = mip(_program(search, known, needed), search.rel_gap / 2, search.clock)
-        if outcome.finished and outcome.bound == -math.inf:
-            return False
-        search.raise_lower(outcome.bound)
-        if outcome.x is not None:
-            x = first.snap(outcome.x[: len(first.cost)])
-            valuation = search.value(x)
+        program = _program(search, known, needed)
+        outcome = solved(program)
+        endless = outcome.finished and outcome.bound == -math.inf
+        if endless:
+            # The laws so far may only be too mild. A far-off design shows the law that it meets.
+            outcome = solved(_boxed(program, len(first.cost), boxes[0])) if boxes else outcome
+            if outcome.finished and outcome.bound == -math.inf:
+                return False
+        else:
+            search.raise_lower(outcome.bound)
+        x = None if outcome.x is None else first.snap(outcome.x[: len(first.cost)])
+        if x is not None:
+            valuation = search.value(x, exactly=endless)
             (needed if valuation.lower == math.inf else known).append(_definite(valuation.law))
         search.record("expand")
         if not outcome.finished:
             raise OutOfTime
-        if outcome.x is None or search.closed or x.tobytes() in tried:
+        repeated = x is None or x.tobytes() in tried
+        if endless and repeated:
+            boxes.pop(0)
+        elif not endless and (repeated or search.closed):
             return True
-        tried.add(x.tobytes())
+        tried.add(b"" if x is None else x.tobytes())
+
+
+def _boxed(program: Program, columns: int, width: float) -> Program:
+    boxed = np.arange(len(program.cost)) < columns
+    return replace(
+        program,
+        lower=np.where(boxed & np.isinf(program.lower), -width, program.lower),
+        upper=np.where(boxed & np.isinf(program.upper), width, program.upper),
+    )
 
 
 def _definite(law: Blend) -> Finite:
@@ -74,5 +99,6 @@ def _program(search: Search, known: list[Finite], needed: list[Finite]) -> Progr
     )
     if len(known) == 1:
         return replace(program, cost=program.cost + costs.toarray()[0])
-    program = program.with_columns(np.ones(1), -np.inf, np.inf)
-    return program.with_rows(sparse.hstack([-costs, np.ones((len(known), 1))]), 0.0, np.inf)
+    unit = first_cost_unit(stage.program.cost) * 64
+    program = program.with_columns(np.full(1, unit), -np.inf, np.inf)
+    return program.with_rows(sparse.hstack([-costs / unit, np.ones((len(known), 1))]), 0.0, np.inf)

@@ -5,21 +5,22 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from ..arrays import highs
 from ..arrays.highs import MipSolver
-from ..arrays.program import Array
+from ..arrays.tolerances import FEASIBILITY as TOLERANCE
+from ..arrays.types import Floats
 from ..clock import Clock, OutOfTime
 from ..problem import Problem
 from ..recourse.cuts import FEASIBILITY, Cuts
 from .conditioning import Point
 from .expansion import expand
 from .heuristics import nearest_design, round_off
-from .risk import Risk
+from .risk import Risk, risk_of
 from .root import cut_root
 from .search import Search, Step, relative_gap
 from .tree import Tree, tighten
@@ -29,8 +30,7 @@ Status = Literal[
 ]
 """`bounded` is a design whose worst case is only known between bounds."""
 
-_MOST_NODES = 20_000
-_ROUNDING = 5e-8  # a relative gap that LP tolerances alone can leave
+_MOST_NODES = 20_000  # past this, a MIP solver's own cuts and presolve pay for starting afresh
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Solution:
     """`lower` and `upper` are true bounds on the minimised objective, and `x` achieves `upper`."""
 
     status: Status
-    x: Array | None
+    x: Floats | None
     lower: float
     upper: float
     steps: Sequence[Step] = ()
@@ -59,7 +59,18 @@ def solve(
     neighbours: Sequence[Solution] = (),
 ) -> Solution:
     """Without `mip`, integrality is left to our own tree. `neighbours` give a warm start."""
-    search = Search(problem, Risk(problem), rel_gap, clock or Clock(), report)
+    clock = clock or Clock()
+    search = Search(problem, risk_of(problem), rel_gap, clock, report)
+    solution = _attempt(search, mip, neighbours)
+    if solution.status == "bounded" and search.size and (search.contradicted or search.closed):
+        # The master's unit did not suit the optimum, whose size is now known.
+        again = Search(problem, search.risk, rel_gap, clock, report, search.size)
+        again.steps = search.steps
+        solution = _attempt(again, mip, [replace(solution, root=None)])
+    return solution
+
+
+def _attempt(search: Search, mip: MipSolver | None, neighbours: Sequence[Solution]) -> Solution:
     roots: list[tuple[Risk, Cuts]] = []
     status: Status
     try:
@@ -70,12 +81,13 @@ def solve(
     except KeyboardInterrupt:
         status = "interrupted"
 
-    lower, upper = min(search.lower, search.upper), search.upper
+    lower = -math.inf if search.contradicted else min(search.lower, search.upper)
+    upper = search.upper
     if status == "unbounded":
         return Solution(status, None, -math.inf, -math.inf, search.steps)
     if lower == math.inf:
         status = "infeasible"
-    elif upper - lower <= search.slack or relative_gap(lower, upper) <= _ROUNDING:
+    elif upper - lower <= _allowed_gap(search):
         status = "optimal"
     elif status == "bounded" and search.clock.remaining <= 0:
         status = "time_limit"
@@ -84,6 +96,14 @@ def solve(
         status, lower, upper = "sampled" if status == "optimal" else status, -math.inf, math.inf
     x = search.best[1] if search.best else None
     return Solution(status, x, lower, upper, search.steps, roots[0] if roots else None)
+
+
+def _allowed_gap(search: Search) -> float:
+    """What was asked for, or what LP tolerances alone can leave of the best design's costs."""
+    if search.upper == math.inf:
+        return 0.0
+    rounding = TOLERANCE * search.size if search.size else search.master.noise
+    return max(search.rel_gap * abs(search.upper), rounding)
 
 
 def _warm_start(search: Search, neighbours: Sequence[Solution]) -> None:

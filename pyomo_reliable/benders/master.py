@@ -10,23 +10,35 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import highs
-from ..arrays.program import Array, Program
+from ..arrays.program import Program
+from ..arrays.tolerances import NOISE
+from ..arrays.types import Floats
 from ..clock import Clock
 from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
 from .conditioning import SIZE, TOLERANCE, Point, divisors, unit_for, usable, without_dust
 
-_FEW_CUTS = 120
+_FEW_CUTS = 120  # with fewer, dropping any saves less time than finding it again takes
+_DEAREST = 1e12  # in units. HiGHS takes a cost of 1e20 for infinite, and loses digits long before
+_LARGEST_CUT, _TRUSTED_CUT = (
+    1e9,
+    1e6,
+)  # in units: what the LP can hold, and still call empty rightly
 
 
 class Master:
     """The LP relaxation, kept warm in HiGHS. Inside it, costs are counted in `unit`s."""
 
-    def __init__(self, first: Program, floor: Array, tallies: Array) -> None:
-        """Each row of `tallies` counts some binaries, for a search to branch on."""
+    def __init__(self, first: Program, floor: Floats, tallies: Floats, size: float = 0.0) -> None:
+        """Each row of `tallies` counts some binaries, for a search to branch on.
+
+        `size` is that of a good design's cost, if it is known.
+        """
         self.floor, self.tallies = floor, tallies
         self.first = first.with_rows(tallies, 0.0, np.inf) if len(tallies) else first
         self.lower, self.upper = first.lower.copy(), first.upper.copy()
-        self.unit = unit_for(np.abs(floor).sum() + np.abs(first.cost).mean())
+        self.unit = unit_for(
+            size or np.abs(floor).sum() + 64 * highs.first_cost_unit(first.cost) * first.cost.any()
+        )
         self._batches = [Cuts.of([], sparse.csr_matrix((0, len(first.cost))))]
         self._idle = np.zeros(0, dtype=int)
         self._largest = 0.0
@@ -65,7 +77,9 @@ class Master:
     def _program(self, cuts: Cuts) -> Program:
         first = replace(
             self.first,
-            cost=self.first.cost / self.unit,
+            cost=np.minimum(
+                self.first.cost / self.unit, np.where(self.first.lower >= 0, _DEAREST, np.inf)
+            ),
             offset=self.first.offset / self.unit,
             lower=self.lower,
             upper=self.upper,
@@ -73,7 +87,7 @@ class Master:
         program = first.with_columns(np.ones(len(self.floor)), self.floor / self.unit, np.inf)
         return program.with_rows(*self._rows(cuts), np.inf) if len(self) else program
 
-    def _rows(self, cuts: Cuts) -> tuple[sparse.csr_matrix, Array]:
+    def _rows(self, cuts: Cuts) -> tuple[sparse.csr_matrix, Floats]:
         parts, width, slope = len(self.floor), len(self.lower), cuts.slope
         divisor = divisors(cuts, self.unit)
         count = np.where(cuts.part == TOTAL, parts, cuts.part != FEASIBILITY)
@@ -94,7 +108,7 @@ class Master:
         if len(cuts):
             costs = cuts.constant[cuts.part != FEASIBILITY]
             self._largest = max(self._largest, np.abs(costs).max(initial=0.0))
-            if self._largest > 1e9 * self.unit:
+            if self._largest > _LARGEST_CUT * self.unit:
                 self._rescale(0.0)
             matrix, lower = self._rows(cuts)
             self._lp.addRows(
@@ -129,12 +143,12 @@ class Master:
         self._load()
         return True
 
-    def set_bounds(self, lower: Array, upper: Array) -> None:
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
         changed = np.flatnonzero((lower != self.lower) | (upper != self.upper))
         self._lp.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
         self.lower, self.upper = lower.copy(), upper.copy()
 
-    def limit_tallies(self, lower: Array, upper: Array) -> None:
+    def limit_tallies(self, lower: Floats, upper: Floats) -> None:
         first = self.first
         rows = len(first.row_lower) - len(lower) + np.arange(len(lower))
         highs.set_row_bounds(self._lp, rows, lower, upper)
@@ -143,7 +157,11 @@ class Master:
     def solve(self, clock: Clock) -> Point:
         try:
             value = highs.reoptimise(self._lp, clock)
-            trusted = value < math.inf or self._largest < 1e6 * self.unit or self._is_empty(clock)
+            trusted = (
+                value < math.inf
+                or self._largest < _TRUSTED_CUT * self.unit
+                or self._is_empty(clock)
+            )
         except highs.SolverFailure:
             trusted = False
         value = (value if trusted else self._recover(clock)) * self.unit
@@ -175,13 +193,13 @@ class Master:
             "the model so that its coefficients span fewer orders of magnitude."
         )
 
-    def point(self, value: float, columns: Array) -> Point:
+    def point(self, value: float, columns: Floats) -> Point:
         x = np.clip(columns[: len(self.lower)], self.lower, self.upper)
         whole = np.round(x)
-        x = np.where(np.abs(x - whole) < 1e-9, whole, x) + 0.0
+        x = np.where(np.abs(x - whole) < NOISE, whole, x) + 0.0
         return Point(value, x, columns[len(x) :] * self.unit)
 
-    def reduced_costs(self) -> Array:
+    def reduced_costs(self) -> Floats:
         return np.array(self._solution.col_dual[: len(self.lower)]) * self.unit
 
     def retire(self, patience: int) -> None:

@@ -3,31 +3,29 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..clock import UNLIMITED, Clock
 from ..disruption import laws
 from ..disruption.distributions import Sample
 from ..disruption.laws import Blend, Finite, Nested
 from ..errors import ReliableLocationError
 from ..problem import Problem
-from ..recourse.base import band_of
 from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
 from ..worst_case.law import worst_case
-from .conditioning import clipped
 
 SAMPLE_SIZE = 200
-_THETAS = 32
+_NEGLIGIBLE = 1e-12  # a weight that makes a state count for feasibility alone
 
 
 @dataclass(frozen=True)
 class Valuation:
-    """Bounds on the risk of a design. `law` is a law whose expected cost is `lower`."""
+    """Bounds on the risk of a design. Its expected cost under `law` is at least `lower`."""
 
     lower: float
     upper: float
@@ -35,122 +33,85 @@ class Valuation:
 
 
 class Risk:
-    """The risk is at least the expected cost under `base`, whatever the design.
+    """The expected cost under one law, `base`. Each subclass is a risk that is at least that.
 
     Cuts for `base` are cheap and come part by part. Where the risk can be higher, because the
     worst law or the tail depends on the design, cuts on the total make up the difference.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    sampled = False
+    """The law is a sample, so bounds hold for that sample only."""
+
+    def __init__(self, problem: Problem, law: Blend) -> None:
         self._problem, self._recourse = problem, problem.recourse
-        recourse, weight, level = problem.recourse, problem.conservativeness, problem.cvar
         self._normal = Finite.nothing_down(len(problem.sites))
-        disrupted = problem.laws
-        nested = len(disrupted) == 1 and isinstance(disrupted[0][1], Nested)
-        self.searches = problem.distribution == "worst_case" and not problem.nested_is_exact
-        """Valuing a design takes a search for its worst law."""
-        self.sampled = False
-        self.tail_of: Finite | None = None
-        """The listed law whose CVaR is wanted, where no rescaling gives it."""
-
-        if weight == 0:
-            self.base: Blend = ((1.0, Nested(np.zeros_like(problem.failure))),)
-        elif nested and (not level or recourse.monotone or problem.distribution == "worst_case"):
-            law = disrupted[0][1]
-            assert isinstance(law, Nested)
-            self.base = ((1.0, Nested(weight * laws.tail_marginals(law.failure, level)[1])),)
-        else:
-            if level:
-                self.tail_of = _listed_for_cvar(disrupted)
-            elif not recourse.closed_form and not laws.is_listable(disrupted):
-                self.sampled = True
-                disrupted = _sample_keeping_the_hardest(problem)
-            self.base = self.weighted(disrupted)
-            if not recourse.closed_form:
-                self.base = ((1.0, laws.listed(self.base).merged()),)
-
-        self.tight = not self.searches and not recourse.integer
-        """At a design, `cuts` reach the risk."""
-        self._bands = 1
-        share: Array = np.ones(1)
-        if not recourse.closed_form:
-            probability = self.base[0][1].listed().probability
-            self._bands = max(1, min(len(probability), _THETAS // len(recourse.floor)))
-            share = np.bincount(band_of(len(probability), self._bands), probability)
-        self.floor = np.outer(share, recourse.floor).ravel()
+        self.base, shares = self._recourse.as_base(law)
+        self._bands = len(shares)
+        self.floor = np.outer(shares, self._recourse.floor).ravel()
         """A lower bound for each theta."""
+        self.tactics = self._recourse.tactics
+        self.tight = not self._recourse.integer
+        """At a design, `cuts` reach the risk."""
+        self.share_of_gap = 0.01 if self.tight else 0.4
+        """How much of the allowed gap a valuation may use. MIPs are worth stopping early."""
 
-    def weighted(self, disrupted: Blend) -> Blend:
-        weight = self._problem.conservativeness
-        return laws.blend(
-            (1 - weight, self._normal), *((weight * share, law) for share, law in disrupted)
-        )
-
-    def expected_cost(self, x: Array, law: Blend, clock: Clock = UNLIMITED) -> float:
-        return sum(share * self._recourse.expected_cost(x, part, clock) for share, part in law)
-
-    def _expected_cuts(self, x: Array, law: Blend, bands: int, clock: Clock) -> Cuts:
+    def _expected_cuts(
+        self, x: Floats, law: Blend, bands: int, clock: Clock, coarse: bool = False
+    ) -> Cuts:
         batches = []
         for share, part in law:
-            cuts = self._recourse.expected_cuts(x, part, bands, clock)
+            cuts = self._recourse.expected_cuts(x, part, bands, clock, coarse)
             if cuts.proves_infeasible:
                 return cuts
             batches.append(cuts.scaled(share))
         return reduce(add, batches)
 
-    def _total_cut(self, x: Array, law: Blend, clock: Clock) -> Cuts:
+    def _total_cut(self, x: Floats, law: Blend, clock: Clock) -> Cuts:
         cuts = self._expected_cuts(x, law, 1, clock)
-        return cuts if cuts.proves_infeasible else cuts.total()
+        return self._sharpened(cuts if cuts.proves_infeasible else cuts.total())
 
-    def cuts(self, x: Array, clock: Clock = UNLIMITED) -> Cuts:
+    def _sharpened(self, cuts: Cuts) -> Cuts:
+        return self._recourse.sharpened(cuts, self.floor, self._problem.first.integer)
+
+    def cuts(self, x: Floats, clock: Clock = UNLIMITED, coarse: bool = False) -> Cuts:
         """Cuts made at any point, fractional or not, without a search or a MIP."""
         recourse = self._recourse
         if not recourse.monotone and recourse.planes(x, clock) is None:
             return recourse.feasibility_cuts(x, self._normal.up[0], clock)
-        cuts = self._expected_cuts(x, self.base, self._bands, clock)
-        if self.tail_of is not None and not cuts.proves_infeasible:
-            tail = self._tail(recourse.relaxed_costs(x, self.tail_of, clock))
-            cuts = Cuts.joined([cuts, self._total_cut(x, tail, clock)])
-        return cuts if recourse.closed_form else self._clipped(cuts)
-
-    def _tail(self, costs: Array) -> Blend:
-        assert self.tail_of is not None and self._problem.cvar
-        return self.weighted(((1.0, self.tail_of.tail(costs, self._problem.cvar)),))
+        return self._sharpened(self._expected_cuts(x, self.base, self._bands, clock, coarse))
 
     def value(
-        self, x: Array, clock: Clock = UNLIMITED, tolerance: float = 0.0, enough: float = math.inf
+        self, x: Floats, clock: Clock = UNLIMITED, tolerance: float = 0.0, enough: float = math.inf
     ) -> Valuation:
-        """The risk of a design. A search may end within `tolerance`, or once it passes `enough`."""
-        problem, recourse = self._problem, self._recourse
-        if not recourse.monotone and recourse.cost(x, clock) == math.inf:
+        """The risk of a design. It may be left within `tolerance`, or once it passes `enough`."""
+        recourse = self._recourse
+        if not recourse.monotone and recourse.bracket(x, clock, math.inf)[1] == math.inf:
             return Valuation(math.inf, math.inf, ((1.0, self._normal),))
-        if self.searches:
-            weight = problem.conservativeness
-            normal = (1 - weight) * recourse.cost(x, clock) if weight < 1 else 0.0
-            if normal == math.inf:
-                return Valuation(math.inf, math.inf, ((1.0, self._normal),))
-            least, most = laws.tail_marginals(problem.failure, problem.cvar)
-            found = worst_case(
-                recourse, x, least, most, clock, tolerance / weight, (enough - normal) / weight
-            )
-            lower, upper = (normal + weight * bound for bound in (found.lower, found.upper))
-            return Valuation(lower, upper, self.weighted(((1.0, found.law),)))
-        law = self.base
-        if self.tail_of is not None:
-            law = self._tail(recourse.scenario_costs(x, self.tail_of, clock))
-        cost = self.expected_cost(x, law, clock)
-        return Valuation(cost, cost, law)
+        return self._value(x, clock, tolerance, enough)
 
-    def cuts_reaching(self, x: Array, valuation: Valuation, clock: Clock = UNLIMITED) -> Cuts:
+    def _value(self, x: Floats, clock: Clock, tolerance: float, enough: float) -> Valuation:
+        return self._expectation(x, self.base, clock, tolerance, enough)
+
+    def _expectation(
+        self, x: Floats, law: Blend, clock: Clock, tolerance: float, enough: float = math.inf
+    ) -> Valuation:
+        enough = enough if len(law) == 1 else math.inf
+        lower = upper = 0.0
+        for share, part in law:
+            low, high = self._recourse.expected_bracket(x, part, clock, tolerance, enough)
+            lower, upper = lower + share * low, upper + share * high
+        return Valuation(lower, upper, law)
+
+    def cuts_reaching(self, x: Floats, valuation: Valuation, clock: Clock = UNLIMITED) -> Cuts:
         """Cuts that hold a design to its valuation, where `cuts` fall short of it."""
         if not self._recourse.integer:
-            return self._clipped(self._total_cut(x, valuation.law, clock))
+            return self._total_cut(x, valuation.law, clock)
         batches = [self.no_good(x, valuation.lower)]
-        if self.searches and valuation.lower < math.inf:
-            batches.append(self._clipped(self._total_cut(x, valuation.law, clock)))
+        if valuation.law is not self.base and valuation.lower < math.inf:
+            batches.append(self._total_cut(x, valuation.law, clock))
         return Cuts.joined(batches)
 
-    def no_good(self, x: Array, cost: float) -> Cuts:
+    def no_good(self, x: Floats, cost: float) -> Cuts:
         """The cut of Laporte and Louveaux for a binary design: exact there, and idle elsewhere."""
         recourse = self._recourse
         flips = np.where(x > 0.5, -1.0, 1.0) * recourse.linked
@@ -173,14 +134,11 @@ class Risk:
         settled = (first.lower == first.upper) & np.isin(first.lower, (0, 1))
         return bool((first.binary | settled)[self._recourse.linked].all())
 
-    def _clipped(self, cuts: Cuts) -> Cuts:
-        return clipped(cuts, self.floor, self._problem.first.integer, self._recourse.nonnegative)
-
     def inherits_cuts_from(self, other: Risk) -> bool:
         """Cuts stay valid when only the nested probabilities of a monotone recourse have grown."""
-        if other._recourse is not self._recourse or not self._recourse.closed_form:
+        if other._recourse is not self._recourse or type(other) is not Risk:
             return False
-        if other.tail_of is not None or len(self.base) > 1 or len(other.base) > 1:
+        if len(self.base) > 1 or len(other.base) > 1:
             return False
         mine, theirs = self.base[0][1], other.base[0][1]
         if isinstance(mine, Finite) or isinstance(theirs, Finite):
@@ -189,17 +147,89 @@ class Risk:
         return (comparable or not theirs.failure.any()) and all(mine.failure >= theirs.failure)
 
 
-def _listed_for_cvar(disrupted: Blend) -> Finite:
-    if not laws.is_listable(disrupted):
-        raise ReliableLocationError(
-            f"cvar under independent failures needs every state listed, which is too many past "
-            f"{laws.MOST_ENUMERATED_SITES} sites. Use distribution=Sample('independent', size=500) "
-            "for an estimate, or the default worst case for a guarantee."
+class TailRisk(Risk):
+    """The CVaR of a listed law, where no rescaling gives it."""
+
+    def __init__(self, problem: Problem, disrupted: Blend) -> None:
+        if not laws.is_listable(disrupted):
+            raise ReliableLocationError(
+                "cvar under independent failures needs every state listed, which is too many past "
+                f"{laws.MOST_ENUMERATED_SITES} sites. Use distribution=Sample('independent', "
+                "size=500) for an estimate, or the default worst case for a guarantee."
+            )
+        super().__init__(problem, weighted(problem, disrupted))
+        self._listed = laws.listed(disrupted).merged()
+        self.tactics = replace(self.tactics, stabilises=True)
+
+    def _tail(self, costs: Floats) -> Blend:
+        assert self._problem.cvar
+        return weighted(self._problem, ((1.0, self._listed.tail(costs, self._problem.cvar)),))
+
+    def cuts(self, x: Floats, clock: Clock = UNLIMITED, coarse: bool = False) -> Cuts:
+        cuts = super().cuts(x, clock)
+        if cuts.proves_infeasible:
+            return cuts
+        tail = self._tail(self._recourse.relaxed_costs(x, self._listed, clock))
+        return Cuts.joined([cuts, self._total_cut(x, tail, clock)])
+
+    def _value(self, x: Floats, clock: Clock, tolerance: float, enough: float) -> Valuation:
+        tolerance = tolerance if tolerance == math.inf else 0.0  # the tail needs the true order
+        tail = self._tail(self._recourse.scenario_costs(x, self._listed, clock, tolerance))
+        return self._expectation(x, tail, clock, tolerance)
+
+
+class WorstCaseRisk(Risk):
+    """The worst law is found design by design, as no proof says that it is the nested one."""
+
+    def __init__(self, problem: Problem, law: Blend) -> None:
+        super().__init__(problem, law)
+        self.tight = False
+
+    def _value(self, x: Floats, clock: Clock, tolerance: float, enough: float) -> Valuation:
+        problem, weight = self._problem, self._problem.conservativeness
+        normal = self._recourse.bracket(x, clock, tolerance) if weight < 1 else (0.0, 0.0)
+        if normal[0] == math.inf:
+            return Valuation(math.inf, math.inf, ((1.0, self._normal),))
+        low, high = ((1 - weight) * bound for bound in normal)
+        least, most = laws.tail_marginals(problem.failure, problem.cvar)
+        found = worst_case(
+            self._recourse, x, least, most, clock, tolerance, (enough - low) / weight
         )
-    return laws.listed(disrupted).merged()
+        law = weighted(problem, ((1.0, found.law),))
+        return Valuation(low + weight * found.lower, high + weight * found.upper, law)
+
+
+def risk_of(problem: Problem) -> Risk:
+    recourse, weight, level = problem.recourse, problem.conservativeness, problem.cvar
+    disrupted, worst = problem.laws, problem.distribution == "worst_case"
+    if weight == 0:
+        return Risk(problem, ((1.0, Nested(np.zeros_like(problem.failure))),))
+    law = disrupted[0][1]
+    if (
+        len(disrupted) == 1
+        and isinstance(law, Nested)
+        and (not level or recourse.monotone or worst)
+    ):
+        rescaled = Nested(weight * laws.tail_marginals(law.failure, level)[1])
+        kind = WorstCaseRisk if worst and not problem.nested_is_exact else Risk
+        return kind(problem, ((1.0, rescaled),))
+    if level:
+        return TailRisk(problem, disrupted)
+    if laws.is_listable(disrupted) or all(recourse.has_formula_for(law) for _, law in disrupted):
+        return Risk(problem, weighted(problem, disrupted))
+    risk = Risk(problem, weighted(problem, _sample_keeping_the_hardest(problem)))
+    risk.sampled = True
+    return risk
+
+
+def weighted(problem: Problem, disrupted: Blend) -> Blend:
+    """The disrupted law and nothing down, mixed by the conservativeness."""
+    weight, normal = problem.conservativeness, Finite.nothing_down(len(problem.sites))
+    return laws.blend((1 - weight, normal), *((weight * share, law) for share, law in disrupted))
 
 
 def _sample_keeping_the_hardest(problem: Problem) -> Blend:
     """A sample, plus the hardest state at a negligible weight so that the design can always run."""
     sample = Sample(problem.distribution, SAMPLE_SIZE).laws(problem.sites, problem.failure)[0][1]
-    return ((1 - 1e-12, sample), (1e-12, Finite(np.ones(1), problem.failure[None] == 0)))
+    hardest = Finite(np.ones(1), problem.failure[None] == 0)
+    return ((1 - _NEGLIGIBLE, sample), (_NEGLIGIBLE, hardest))

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from .conditioning import Point
 from .heuristics import round_off
 from .search import Search
@@ -16,9 +16,8 @@ _MOST_ROUNDS = 300
 
 def cut_root(search: Search, guess: bool = True) -> Point:
     """Returns the last point. With `guess`, rounded points are tried as designs."""
-    master, recourse = search.master, search.problem.recourse
-    stabilise = recourse.wants_stabilising or search.risk.tail_of is not None
-    centre = _most_open(search) if stabilise else None
+    master, tactics = search.master, search.tactics
+    centre = _most_open(search) if tactics.stabilises else None
     values: list[float] = []
     while True:
         point = master.solve(search.patient_clock)
@@ -34,7 +33,7 @@ def cut_root(search: Search, guess: bool = True) -> Point:
         if search.closed or len(values) > _MOST_ROUNDS or _has_stalled(values, search.upper):
             return point
         master.retire(patience=3 if centre is None else 5)
-        added = _seed(search, point) if recourse.closed_form and not len(master) else 0
+        added = _seed(search, point) if tactics.opening == "spread" and not len(master) else 0
         if centre is not None:
             # Cuts made between the point and a centre that trails it do not zigzag.
             centre = (centre + point.x) / 2
@@ -56,7 +55,7 @@ def _seed(search: Search, point: Point) -> int:
 def _is_near(search: Search) -> bool:
     """Whether a better design, where it is cheap to try one, could end the search."""
     close = search.upper - search.lower < 0.2 * abs(search.upper)
-    return close and search.problem.recourse.closed_form
+    return close and search.tactics.guesses_often
 
 
 def _has_stalled(values: list[float], upper: float) -> bool:
@@ -69,6 +68,6 @@ def _has_stalled(values: list[float], upper: float) -> bool:
     return values[-1] - values[-1 - rounds] <= max(2e-5 * size, 0.1 * min(gap, 0.02 * size) * near)
 
 
-def _most_open(search: Search) -> Array:
+def _most_open(search: Search) -> Floats:
     first = search.problem.first
     return np.where(np.isfinite(first.upper), first.upper, np.maximum(first.lower, 0.0))

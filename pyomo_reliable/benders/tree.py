@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats, Indices
 from .conditioning import Point
 from .heuristics import round_off
 from .search import Search
 
-_FAR = 10
+_FAR = 10  # times the master's magnitude: cuts made that far above it would spoil its scale
 
 
 class _Node(NamedTuple):
@@ -26,14 +26,14 @@ class _Node(NamedTuple):
 
     bound: float
     number: int
-    lower: Array
-    upper: Array
+    lower: Floats
+    upper: Floats
     depth: int = 0
     column: int = -1
     side: int = 0
     start: float = 0.0
 
-    def box(self) -> tuple[Array, Array]:
+    def box(self) -> tuple[Floats, Floats]:
         lower, upper = self.lower.copy(), self.upper.copy()
         if self.column >= 0 and self.side:
             lower[self.column] = math.ceil(self.start)
@@ -42,7 +42,7 @@ class _Node(NamedTuple):
         return lower, upper
 
 
-def tighten(search: Search, point: Point) -> tuple[Array, Array]:
+def tighten(search: Search, point: Point) -> tuple[Floats, Floats]:
     """Bounds on the integer columns, past which the reduced costs alone exceed the incumbent."""
     master, room = search.master, search.upper - point.value
     if room == math.inf:
@@ -91,7 +91,7 @@ class Tree:
         self._enter(root)
         search.record("tree")
 
-    def _enter(self, node: _Node) -> tuple[Array, Array]:
+    def _enter(self, node: _Node) -> tuple[Floats, Floats]:
         lower, upper = node.box()
         self._master.set_bounds(lower[: self._width], upper[: self._width])
         if len(lower) > self._width:
@@ -109,7 +109,7 @@ class Tree:
             search.set_aside(node.bound)
             return None
         lower, upper = self._enter(node)
-        rounds = 1 if search.problem.recourse.closed_form or node.depth < 4 else 0
+        rounds = int(node.depth < search.tactics.cut_depth)
         visits: Counter[bytes] = Counter()
         for attempt in itertools.count():
             point = master.solve(search.clock)
@@ -138,14 +138,14 @@ class Tree:
                 if visits[key] > 2 or not search.confront(point):
                     search.set_aside(point.value)
                     return None
-        if search.problem.recourse.closed_form:
+        if search.tactics.guesses_often:
             round_off(search, point.x)
         lower[: self._width], upper[: self._width] = tighten(search, point)
         return self._branch(
             node._replace(bound=point.value, lower=lower, upper=upper), x, fractional
         )
 
-    def _postpone(self, node: _Node, point: Point, lower: Array, upper: Array) -> _Node | None:
+    def _postpone(self, node: _Node, point: Point, lower: Floats, upper: Floats) -> _Node | None:
         later = _Node(point.value, next(self._numbers), lower, upper, node.depth)
         heapq.heappush(self._open, later)
         return None
@@ -157,7 +157,7 @@ class Tree:
             self._gains[node.side, node.column] += max(value - node.bound, 0.0) / max(moved, 1e-3)
             self._trials[node.side, node.column] += 1
 
-    def _branch(self, node: _Node, x: Array, fractional: Array) -> _Node | None:
+    def _branch(self, node: _Node, x: Floats, fractional: Indices) -> _Node | None:
         search = self._search
         gains, trials = self._gains[:, fractional], self._trials[:, fractional]
         usual = (self._gains.sum(axis=1) + search.master.noise) / (self._trials.sum(axis=1) + 1)

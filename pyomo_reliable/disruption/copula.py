@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from .hazard import correlation_from_joint, worst_case_correlation
 
 
-def fit(failure: Array, beta: float) -> tuple[Array, float]:
+def fit(failure: Floats, beta: float) -> tuple[Floats, float]:
     """A factor F of the latent correlation, and the share of the worst-case correlation it gives.
 
     Each pair is matched on its own. Those matches need not form a correlation matrix, so the
@@ -36,7 +36,7 @@ def fit(failure: Array, beta: float) -> tuple[Array, float]:
     return factor, float(reached[pairs].sum() / worst_case_correlation(failure)[pairs].sum())
 
 
-def _both_down(failure: Array, threshold: Array, latent: Array) -> Array:
+def _both_down(failure: Floats, threshold: Floats, latent: Floats) -> Floats:
     """The bivariate normal probability, by Gauss-Legendre quadrature of Sheppard's formula."""
     a, b = threshold[:, None], threshold[None, :]
     top = np.arcsin(np.clip(latent, -1.0, 1.0))

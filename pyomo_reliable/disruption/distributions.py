@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..errors import ReliableLocationError, some
 from . import copula, laws
 from .history import outage_table
@@ -24,7 +24,7 @@ class Distribution(ABC):
     """A joint law of failures that is more than a name."""
 
     @abstractmethod
-    def laws(self, sites: Sequence[Hashable], failure: Array) -> Blend:
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
         """The law over `sites`, given the block's failure probabilities."""
 
 
@@ -37,7 +37,7 @@ def check_distribution(distribution: object) -> None:
         )
 
 
-def resolve(distribution: str | Distribution, sites: Sequence[Hashable], failure: Array) -> Blend:
+def resolve(distribution: str | Distribution, sites: Sequence[Hashable], failure: Floats) -> Blend:
     """The law of `distribution`. For the worst case it is the nested law, a lower bound."""
     check_distribution(distribution)
     if isinstance(distribution, Distribution):
@@ -69,7 +69,7 @@ class Scenarios(Distribution):
             for probability, up in zip(law.probability, law.up, strict=True)
         )
 
-    def laws(self, sites: Sequence[Hashable], failure: Array) -> Blend:
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
         number = {site: j for j, site in enumerate(sites)}
         up = np.ones((len(self), len(sites)), dtype=bool)
         for row, (_, down) in enumerate(self):
@@ -132,7 +132,7 @@ class Mixture(Distribution):
     def __post_init__(self) -> None:
         _check_beta(self.beta)
 
-    def laws(self, sites: Sequence[Hashable], failure: Array) -> Blend:
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
         return laws.blend((self.beta, Nested(failure)), (1 - self.beta, Independent(failure)))
 
 
@@ -152,7 +152,7 @@ class Sample(Distribution):
                 "The worst case depends on the design, so it cannot be sampled. Sample 'nested'."
             )
 
-    def laws(self, sites: Sequence[Hashable], failure: Array) -> Blend:
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
         rng = np.random.default_rng(self.seed)
         draws = laws.sample(resolve(self.of, sites, failure), self.size, rng)
         return ((1.0, laws.equally_likely(draws)),)
@@ -173,7 +173,7 @@ class GaussianCopula(Distribution):
         _check_beta(self.beta)
         _check_size(self.size)
 
-    def draw(self, failure: Array) -> tuple[Array, float]:
+    def draw(self, failure: Floats) -> tuple[Floats, float]:
         """The up sites in each draw, and the achieved beta."""
         from scipy.special import ndtri
 
@@ -186,7 +186,7 @@ class GaussianCopula(Distribution):
         up[:, varying] = normal @ factor.T >= ndtri(failure[varying])
         return up, achieved
 
-    def laws(self, sites: Sequence[Hashable], failure: Array) -> Blend:
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
         raise ReliableLocationError(
             "GaussianCopula is for evaluate() only. To optimise under partial correlation, "
             f"use distribution=Mixture({self.beta})."

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..errors import InputWarning, ReliableLocationError, warn
 
 EARTH_RADIUS = {"miles": 3959.0, "km": 3959.0 * 1.609344}
 _FAR = 6.0  # in units of theta: the hazard has faded to a quarter of a percent of alpha
 
 
-def great_circle(origins: Any, destinations: Any = None, units: str = "miles") -> Array:
+def great_circle(origins: Any, destinations: Any = None, units: str = "miles") -> Floats:
     """The distance from each origin to each destination, both given as (latitude, longitude)."""
     if units not in EARTH_RADIUS:
         raise ReliableLocationError(f"units is {units!r}. Use 'miles' or 'km'.")
@@ -25,7 +25,7 @@ def great_circle(origins: Any, destinations: Any = None, units: str = "miles") -
     return 2 * EARTH_RADIUS[units] * np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
 
 
-def _positions(points: Any) -> Array:
+def _positions(points: Any) -> Floats:
     positions = np.atleast_2d(np.asarray(points, dtype=float))
     if positions.ndim != 2 or positions.shape[1] != 2:
         raise ReliableLocationError(
@@ -40,7 +40,7 @@ def _positions(points: Any) -> Array:
     return positions
 
 
-def hazard(distance: Any, alpha: Any, theta: Any) -> Array:
+def hazard(distance: Any, alpha: Any, theta: Any) -> Floats:
     """Each site's failure probability, `alpha * exp(-distance / theta)`.
 
     For several sources give `distance` one column per source, and `alpha` and `theta` one value
@@ -78,7 +78,7 @@ def hazard(distance: Any, alpha: Any, theta: Any) -> Array:
         return -np.expm1(np.log1p(-hit).sum(axis=1))
 
 
-def worst_case_correlation(failure: Any) -> Array:
+def worst_case_correlation(failure: Any) -> Floats:
     """The correlations between failures under the nested law (Lu, Ran and Shen, equation 4).
 
     A site that always or never fails has no variance; its correlation with others is given as 0.
@@ -91,7 +91,7 @@ def worst_case_correlation(failure: Any) -> Array:
     return correlation_from_joint(q, np.minimum.outer(q, q))
 
 
-def correlation_from_joint(failure: Array, both_down: Array) -> Array:
+def correlation_from_joint(failure: Floats, both_down: Floats) -> Floats:
     spread = np.sqrt(failure * (1 - failure))
     scale = np.outer(spread, spread)
     covariance = both_down - np.outer(failure, failure)

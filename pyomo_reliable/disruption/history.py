@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..errors import ReliableLocationError
 
 
-def outage_table(history: Any, sites: Sequence[Hashable] | None) -> tuple[list[Any], Array]:
+def outage_table(history: Any, sites: Sequence[Hashable] | None) -> tuple[list[Any], Floats]:
     """The sites of a DataFrame, a mapping of columns or an array, and when each was down."""
     if isinstance(history, Mapping):
         labels, rows = list(history), list(history.values())

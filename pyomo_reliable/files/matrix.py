@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..models.inputs import check_size
 from .columns import respelled, simplified
@@ -49,13 +49,13 @@ class Matrix:
     """`values` is NaN where a cell is empty, or where a long table leaves the pair out."""
 
     path: str
-    values: Array
+    values: Floats
     rows: list[str]
     columns: list[str]
 
     def arranged(
         self, rows: Sequence[str], columns: Sequence[str], absent_is_empty: bool = False
-    ) -> Array:
+    ) -> Floats:
         """In the order of these labels, turned round if that is how the labels fit."""
         known = list(dict.fromkeys([*rows, *columns]))
         values, own = self.values, [respelled(axis, known) for axis in (self.rows, self.columns)]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..disruption.distributions import Scenarios
 from ..disruption.hazard import great_circle, hazard
 from ..disruption.history import estimate_failure
@@ -51,8 +51,8 @@ class _Draft:
     units: str = "as given in the file"
     sites: NodeTable | None = None
     customers: NodeTable | None = None
-    site_places: Array | None = None
-    customer_places: Array | None = None
+    site_places: Floats | None = None
+    customer_places: Floats | None = None
     geographic: bool = False
     notes: list[str] = field(default_factory=list)
 
@@ -152,7 +152,7 @@ def read_network(
     )
 
 
-def _by(labels: Sequence[Hashable], places: Array | None) -> dict[Hashable, Any]:
+def _by(labels: Sequence[Hashable], places: Floats | None) -> dict[Hashable, Any]:
     return {} if places is None else dict(zip(labels, places.tolist(), strict=True))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..disruption.hazard import great_circle
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from .columns import find_header
@@ -125,22 +125,22 @@ class NodeTable:
     def _cells(self, role: str) -> list[tuple[Row, Cell]]:
         return [(row, row.at(self._columns[role])) for row in self._rows]
 
-    def _refuse(self, role: str, wrong: Array, fault: str) -> None:
+    def _refuse(self, role: str, wrong: Floats, fault: str) -> None:
         if wrong.any():
             row, cell = self._cells(role)[int(wrong.argmax())]
             raise self.sheet.error(row.number, self.title(role), f"{as_label(cell)} {fault}")
 
-    def _numbers(self, role: str, cells: list[tuple[Row, Cell]] | None = None) -> Array:
+    def _numbers(self, role: str, cells: list[tuple[Row, Cell]] | None = None) -> Floats:
         cells, title = cells or self._cells(role), self.title(role)
         numbers = Numbers(self.sheet, (cell for _, cell in cells), self._marks)
         return np.array([numbers.read(cell, row.number, title) for row, cell in cells])
 
-    def amounts(self, role: str) -> Array:
+    def amounts(self, role: str) -> Floats:
         values = self._numbers(role)
         self._refuse(role, values < 0, "is negative. Give a number from 0 up.")
         return values
 
-    def probabilities(self) -> Array:
+    def probabilities(self) -> Floats:
         values = self.amounts("failure")
         bare = np.array([not is_percentage(cell) for _, cell in self._cells("failure")]) & (
             values > 0
@@ -156,7 +156,7 @@ class NodeTable:
         self._refuse("failure", values > 1, "is no probability. For a percentage, add the % sign.")
         return values
 
-    def _degrees(self, role: str, hemispheres: str) -> Array:
+    def _degrees(self, role: str, hemispheres: str) -> Floats:
         cells, signs = [], []
         for row, cell in self._cells(role):
             marked = isinstance(cell, str) and re.fullmatch(
@@ -167,7 +167,7 @@ class NodeTable:
         values = self._numbers(role, cells)
         return np.where(np.array(signs) < 0, -np.abs(values), values)
 
-    def positions(self, west_positive: bool, trusted: bool) -> tuple[Array, bool] | None:
+    def positions(self, west_positive: bool, trusted: bool) -> tuple[Floats, bool] | None:
         """(latitude, longitude) and True, or (x, y) and False, or None if the table has neither."""
         if not (self.has("latitude") and self.has("longitude")):
             planar = self.has("x") and self.has("y")
@@ -195,7 +195,7 @@ class NodeTable:
         return places * [1, -1 if west_positive else 1], True
 
 
-def _look_swapped(places: Array) -> Array:
+def _look_swapped(places: Floats) -> Floats:
     middle = np.median(places, axis=0)
     away = great_circle(places, middle)[:, 0]
     turned = great_circle(np.clip(places[:, ::-1], (-90, -180), (90, 180)), middle)[:, 0]

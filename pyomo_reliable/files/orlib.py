@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..errors import ReliableLocationError
 from ..models.inputs import check_size
 from .text import decode, read_bytes, read_text
@@ -60,7 +60,7 @@ def read_orlib(path: str | Path, format: str | None = None) -> dict[str, Any]:
 
 
 class _Numbers:
-    def __init__(self, path: str | Path, format: str, values: Array) -> None:
+    def __init__(self, path: str | Path, format: str, values: Floats) -> None:
         self._path, self._format, self._values = path, format, values
 
     def error(self, fault: str) -> ReliableLocationError:
@@ -72,7 +72,7 @@ class _Numbers:
     def left(self) -> int:
         return len(self._values)
 
-    def take(self, *shape: int) -> Array:
+    def take(self, *shape: int) -> Floats:
         count = int(np.prod(shape))
         if count > self.left:
             raise self.error(f"the file ends {count - self.left:,} numbers early")

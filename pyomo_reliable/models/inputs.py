@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..errors import ReliableLocationError, some
 from ..reading import values
 
@@ -27,7 +27,7 @@ def check_size(customers: int, sites: int, hubs: bool = False) -> None:
 
 def labelled_matrix(
     given: Any, what: str, rows: Any = None, columns: Any = None
-) -> tuple[Array, list[Hashable], list[Hashable]]:
+) -> tuple[Floats, list[Hashable], list[Hashable]]:
     """A table with its labels: those given, else a DataFrame's, else numbers from 0."""
     try:
         if hasattr(given, "columns") and rows is not None and columns is not None:
@@ -57,7 +57,7 @@ def labelled_matrix(
     return table, labels[0], labels[1]
 
 
-def amounts(given: Any, keys: Sequence[Hashable], what: str, signed: bool = False) -> Array:
+def amounts(given: Any, keys: Sequence[Hashable], what: str, signed: bool = False) -> Floats:
     result = values.numbers(values.tabulate(given, keys, what), keys, what)
     for n in np.flatnonzero(~np.isfinite(result) | ((result < 0) & (not signed))).tolist():
         raise ReliableLocationError(

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays.program import Array, Program
+from ..arrays.program import Program
+from ..arrays.types import Floats
 from ..benders import loop
 from ..clock import Clock
 from ..disruption.distributions import Distribution
@@ -22,8 +23,9 @@ from ..problem import Problem
 from ..reading import values
 from ..recourse.assignment import Assignment
 from ..recourse.base import Recourse
-from ..recourse.hub import Hub
+from ..recourse.hub import Hub, HubData
 from ..recourse.transport import Transport
+from ..recourse.transport_lp import TransportData
 from .inputs import amounts, check_size, labelled_matrix, positions
 
 
@@ -135,7 +137,7 @@ class Network:
             None if capacity is None else amounts(capacity, places, "capacity")[self.place]
         )
 
-    def _flow(self, flow: Any, places: list[Hashable], capacity: Any) -> Array:
+    def _flow(self, flow: Any, places: list[Hashable], capacity: Any) -> Floats:
         if places != self.customers or (self.distance < 0).any() or capacity is not None:
             raise ReliableLocationError(
                 "A hub problem needs distances that are not negative, with the same nodes as rows "
@@ -161,11 +163,11 @@ class Network:
     def variants(self, place: int) -> list[int]:
         return np.flatnonzero(self.place == place).tolist()
 
-    def cost(self) -> Array:
+    def cost(self) -> Floats:
         """Customers by sites, per unit; inf where the pair is forbidden."""
         return np.where(self.allowed, self.distance, np.inf)[:, self.place]
 
-    def hub_costs(self) -> tuple[Array, Array, Array]:
+    def hub_costs(self) -> tuple[Floats, Floats, Floats]:
         """Per unit: from node to hub, from hub to hub, and from hub to node."""
         places, allowed = self.place, self.allowed[:, self.place]
         legs = (
@@ -233,7 +235,9 @@ class Network:
         if self.p is not None:
             first = first.with_rows(np.ones((1, count)), self.p, self.p)
         if self.budget is not None:
-            first = first.with_rows(self.hardening[None], -np.inf, self.budget)
+            first = first.with_rows(
+                np.minimum(self.hardening[None] / (self.budget or 1e-300), 2.0), -np.inf, 1.0
+            )
         return first
 
     def _recourse(self) -> Recourse:
@@ -245,16 +249,16 @@ class Network:
             origins, origin = np.unique(i, return_inverse=True)
             trips = [(self.customers[a], self.customers[b]) for a, b in zip(i, j, strict=True)]
             inbound = collect[origins, :, None] + transfer
-            return Hub(inbound, deliver.T[j], origin, self.flow[i, j], penalty[i], site_of, trips)
+            data = HubData(inbound, deliver.T[j], origin, self.flow[i, j], penalty[i])
+            return Hub(data, site_of, trips)
         cost = self.cost()
         np.multiply(cost, self.demand[:, None], out=cost, where=np.isfinite(cost))
         fallback = penalty if self.penalty is None else penalty * self.demand
         if self.capacity is None:
             return Assignment(cost, fallback, site_of, self.customers)
         load = np.broadcast_to(self.demand[:, None], cost.shape)
-        return Transport(
-            cost, fallback, load, self.capacity, self.single_source, site_of, self.customers
-        )
+        limits = TransportData(cost, fallback, load, self.capacity, np.ones(cost.shape))
+        return Transport(limits, self.single_source, site_of, self.customers)
 
 
 def _count(p: Any, sites: int) -> int | None:

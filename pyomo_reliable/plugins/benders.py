@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,22 +11,25 @@ import pyomo.environ as pyo
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_kwargs_from_configdict
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..benders.conditioning import TOLERANCE, Point, divisors, usable, without_dust
-from ..benders.risk import Risk
+from ..benders.risk import Risk, risk_of
 from ..benders.root import cut_root
 from ..benders.search import Search
 from ..block import untransformed_block
 from ..clock import Clock
 from ..errors import BoundWarning, ReliableLocationError, warn
 from ..problem import Problem
-from ..reading.model import Reading, Rewrite
+from ..reading.live import first_stage_cost, linear
+from ..reading.reading import Reading, rounded, values_or_zero
+from ..reading.transformed import Record, Transformed
 from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
+from .basis import Basis
 from .listing import nested_problem
-from .rewriting import Rewriter, all_or_nothing, switch_off
-from .scenario import first_stage_cost
+from .rewriting import Rewriter, check_names_are_free, transforming
 
 NAME = "reliable.benders"
+_GENERATED = "theta cuts first_stage_cost objective all_first_stage mention"
 _CLOSE = 1e-7  # relative; solvers that go through files print about eight digits
 
 
@@ -51,8 +53,9 @@ class BendersForm(Rewriter):
         block = untransformed_block(model)
         reading = block._read(model)
         reading.check()
-        problem, stages = nested_problem(reading, NAME), reading.stages
-        risk = Risk(problem)
+        check_names_are_free(block, NAME, _GENERATED)
+        problem = nested_problem(reading, NAME)
+        risk = risk_of(problem)
         _check_decomposes(risk)
         root = Search(problem, risk, 0.0, Clock())
         if cut_root(root, guess=False).value == -math.inf:
@@ -62,17 +65,15 @@ class BendersForm(Rewriter):
             )
         master = _Master(
             NAME,
-            stages.rows,
-            stages.objective,
+            Record.of(reading),
             problem,
             risk,
-            _fingerprint(reading),
+            Basis.of(reading),
             _theta_unit(root.master.unit),
             root.master.cuts if config.root_cuts else None,
         )
-        with all_or_nothing(block):
+        with transforming(block, master):
             master.build(block, reading)
-        switch_off(block, master)
 
 
 def _theta_unit(unit: float) -> float:
@@ -96,29 +97,28 @@ def _check_decomposes(risk: Risk) -> None:
         )
 
 
-def _fingerprint(reading: Reading) -> bytes:
-    """Of everything that the cuts depend on."""
-    stage, problem = reading.stages.second, reading.problem
-    program, digest = stage.program, hashlib.sha256()
-    arrays = [program.cost, program.lower, program.upper, program.row_lower, program.row_upper]
-    arrays += [program.matrix.data, stage.link.data, problem.failure]
-    for array in [*arrays, np.array([problem.conservativeness, problem.cvar or 0.0])]:
-        digest.update(array.tobytes())
-    return digest.digest()
+def _cost_of_the_design(reading: Reading) -> Any:
+    """The author's own terms, and what their operating rows turned out to charge for the design."""
+    stages, operation = reading.stages, reading.recognised.operation
+    moved = stages.sense * (operation.first.cost - stages.form.first.cost)
+    terms = [(float(moved[n]), stages.design_variable(n)) for n in np.flatnonzero(moved)]
+    constant = stages.sense * operation.program.offset
+    own = first_stage_cost(stages)
+    return own + linear(terms, float(constant)) if terms or constant else own
 
 
 @dataclass
-class _Master(Rewrite):
+class _Master(Transformed):
     """The state of the loop. Thetas count costs to minimise, in `unit`s."""
 
     problem: Problem
     risk: Risk
-    fingerprint: bytes
+    basis: Basis
     unit: float
     waiting: Cuts | None
     """Root cuts, which the first `add_cuts` adds."""
     added: list[Cuts] = field(default_factory=list)
-    converged_at: bytes | None = None
+    converged_at: Floats | None = None
     unsolved_mark: float | None = None
     excluded: set[bytes] = field(default_factory=set)
 
@@ -128,7 +128,7 @@ class _Master(Rewrite):
             range(len(floor)), bounds={n: (low, None) for n, low in enumerate(floor)}
         )
         block.cuts = pyo.ConstraintList()
-        block.first_stage_cost = pyo.Expression(expr=first_stage_cost(stages))
+        block.first_stage_cost = pyo.Expression(expr=_cost_of_the_design(reading))
         block.objective = pyo.Objective(
             expr=block.first_stage_cost + stages.sense * self.unit * sum(block.theta.values()),
             sense=stages.objective.sense,
@@ -139,42 +139,41 @@ class _Master(Rewrite):
         block.mention = pyo.Constraint(expr=block.all_first_stage == sum(variables))
 
     def before_answering(self, block: Any) -> None:
-        variables = block._declaration.first_variables()[1]
-        x = self.problem.first.snap(np.array([variable.value or 0.0 for variable in variables]))
-        if self.converged_at is None or not np.allclose(x, np.frombuffer(self.converged_at)):
+        if self.converged_at is None or not np.allclose(self._point(), self.converged_at):
             warn(
                 "The Benders master has not converged: its objective is only a bound, and its "
                 "design may not be optimal. Solve again until add_cuts() returns 0.",
                 BoundWarning,
             )
 
-    def add_cuts(self, block: Any) -> int:
+    def _point(self) -> Floats:
+        basis = self.basis
+        x = rounded(values_or_zero(basis.variables) / basis.unit, self.problem.first.integer)
+        return np.clip(x, basis.low, basis.high)
+
+    def add_cuts(self, block: Any, solver: Any) -> int:
         reading = block._read()
-        if _fingerprint(reading) != self.fingerprint:
-            raise ReliableLocationError(
-                "The operating data changed after reliable.benders, so the cuts no longer hold. "
-                "Transform the original model again, or use SolverFactory('reliable')."
-            )
+        self.check_probabilities(block._declaration)
+        self.basis.check(reading)
         values = [variable.value for variable in block.theta.values()]
         if None in values or values[0] == self.unsolved_mark:
             raise ReliableLocationError(
                 "The master has no new solution. Solve it before each add_cuts(), and check "
                 "that the solver found it feasible."
             )
-        x = np.clip(reading.design(), reading.stages.low, reading.stages.high)
         self.converged_at = None
-        cuts = self._separate(block, reading, x, np.array(values) * self.unit)
+        cuts = self._separate(block, reading, self._point(), np.array(values) * self.unit)
         if cuts is None:
             return 0
         if self.waiting is not None:
             cuts, self.waiting = Cuts.joined([cuts, self.waiting]), None
-        self._write(block, reading, cuts)
+        self._write(block, cuts)
         # A solver overwrites this, which tells a new solution from the old one.
         self.unsolved_mark = values[0] + math.pi * 1e-11 * (1 + abs(values[0]))
         block.theta[0].set_value(self.unsolved_mark, skip_validation=True)
         return len(cuts)
 
-    def _separate(self, block: Any, reading: Reading, x: Array, reported: Array) -> Cuts | None:
+    def _separate(self, block: Any, reading: Reading, x: Floats, reported: Floats) -> Cuts | None:
         risk, theta = self.risk, self._implied(x)
         point = Point(math.nan, x, theta)
         cuts = usable(risk.cuts(x), point, self.problem.first, risk.floor, self.unit)
@@ -191,7 +190,7 @@ class _Master(Rewrite):
         if cost > theta.sum() + noise:
             return risk.cuts_reaching(x, valuation)
         shortfall = cost - reported.sum() - noise
-        size = abs(cost) + abs(reading.problem.first_cost(x))
+        size = abs(cost) + abs(self.problem.first_cost(x))
         if (
             shortfall > 10 * _CLOSE * size
             and risk.links_are_binary
@@ -209,11 +208,11 @@ class _Master(Rewrite):
         theta[0] += cost - theta.sum()
         for variable, value in zip(block.theta.values(), theta / self.unit, strict=True):
             variable.set_value(float(value), skip_validation=True)
-        reading.load(x)
-        self.converged_at = x.tobytes()
+        reading.load(reading.answer(reading.design()))
+        self.converged_at = self._point()
         return None
 
-    def _implied(self, x: Array) -> Array:
+    def _implied(self, x: Floats) -> Floats:
         """The least thetas that the cuts so far allow: exact, unlike those a solver prints."""
         theta, total = self.risk.floor.copy(), -math.inf
         for cuts in self.added:
@@ -223,10 +222,10 @@ class _Master(Rewrite):
         theta[0] += max(total - theta.sum(), 0.0)
         return theta
 
-    def _write(self, block: Any, reading: Reading, cuts: Cuts) -> None:
+    def _write(self, block: Any, cuts: Cuts) -> None:
         self.added.append(cuts)
-        cuts = without_dust(cuts, reading.stages.low, reading.stages.high, self.unit)
-        variables, slope = reading.stages.first_variables, cuts.slope
+        cuts = without_dust(cuts, self.basis.low, self.basis.high, self.unit)
+        variables, unit, slope = self.basis.variables, self.basis.unit.tolist(), cuts.slope
         thetas = list(block.theta.values())
         for row, (part, divisor) in enumerate(
             zip(cuts.part, divisors(cuts, self.unit), strict=True)
@@ -236,7 +235,7 @@ class _Master(Rewrite):
             factors = (slope.data[entries] / divisor).tolist()
             for factor, column in zip(factors, slope.indices[entries].tolist(), strict=True):
                 if abs(factor) > 1e-9:  # solvers drop smaller ones, with a warning
-                    terms.append(MonomialTermExpression((factor, variables[column])))
+                    terms.append(MonomialTermExpression((factor / unit[column], variables[column])))
             if terms:
                 block.cuts.add(LinearExpression(terms) >= float(cuts.constant[row] / divisor))
             else:  # no design can operate

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,27 +11,60 @@ import pyomo.environ as pyo
 from pyomo.common.config import ConfigDict, ConfigValue, document_kwargs_from_configdict
 from pyomo.common.gc_manager import PauseGC
 
+from ..arrays.types import Mask
 from ..block import untransformed_block
-from ..errors import ReliableLocationError
-from ..reading.model import Reading, Rewrite
+from ..errors import InputWarning, ReliableLocationError, warn
+from ..reading.live import first_stage_cost
+from ..reading.reading import Reading
+from ..reading.stages import Stages
+from ..reading.transformed import Record, Transformed
 from .listing import Listing, list_scenarios
-from .rewriting import Rewriter, all_or_nothing, switch_off
-from .scenario import Template, first_stage_cost
+from .nearest import assign_to_nearest
+from .rewriting import Rewriter, check_names_are_free, transforming
+from .scenario import Template
 
 NAME = "reliable.extensive_form"
+_GENERATED = (
+    "scenarios probability down shortfall zero scenario operating_cost normal normal_shortfall "
+    "first_stage_cost objective value_at_risk excess tail normal_cost nearest nearest_slack"
+)
 
 
 @dataclass
-class _Extensive(Rewrite):
+class _Extensive(Transformed):
+    live_bounds: Mask
+    outline: bytes
+    """Of what the scenarios copied and cannot follow: see `_outline`."""
     normal_is_priced: bool = True
 
     def before_answering(self, block: Any) -> None:
+        try:
+            reading = block._read()
+        except ReliableLocationError:
+            return  # the author has extended the form in ways that only their solver reads
+        stages = reading.stages
+        if len(stages.variables) != len(self.live_bounds) or self.outline != _outline(
+            stages, self.live_bounds
+        ):
+            warn(
+                f"The operating part of the model changed after {NAME} in a way that only the "
+                "scenario with nothing down sees: a variable was fixed or bounded, or a row was "
+                "added. Change the original model and transform it again.",
+                InputWarning,
+            )
         if not self.normal_is_priced:
             # The solver had no reason to make the normal plan a good one.
-            reading = block._read()
             x = reading.design()
-            if np.all(x == reading.stages.first.snap(x)):
-                reading.load(x)
+            if np.all(x == reading.problem.first.snap(x)) and reading.problem.recourse.operates(x):
+                reading.load(reading.answer(x))
+
+
+def _outline(stages: Stages, live_bounds: Mask) -> bytes:
+    """The numeric bounds of the operating variables, and which rows there are and may go unmet."""
+    program, plain = stages.form.program, np.flatnonzero(~live_bounds)
+    shortfalls = [(s.row, s.sign, s.capped) for s in stages.shortfalls]
+    facts = [program.lower[plain], program.upper[plain], [len(stages.rows), len(stages.in_full)]]
+    return hashlib.sha256(np.concatenate([*facts, np.ravel(shortfalls)]).tobytes()).digest()
 
 
 @pyo.TransformationFactory.register(NAME, doc="One MILP with a block for each failure scenario.")
@@ -54,12 +88,15 @@ class ExtensiveForm(Rewriter):
         reading.check()
         listing = list_scenarios(reading, NAME)
         up = listing.law.up
-        size = sum(reading.stages.second.program.matrix.shape) * up.mean(axis=1).sum()
+        size = sum(reading.stages.form.program.matrix.shape) * up.mean(axis=1).sum()
         check_size(size, len(up), config.max_size)
-        with PauseGC(), all_or_nothing(block):
-            priced = _build(block, reading, listing)
-        stages = reading.stages
-        switch_off(block, _Extensive(NAME, stages.rows, stages.objective, priced))
+        check_names_are_free(block, NAME, _GENERATED)
+        with PauseGC():
+            template = Template(reading.stages)
+            outline = _outline(reading.stages, template.live_bounds)
+            form = _Extensive(NAME, Record.of(reading), template.live_bounds, outline)
+            with transforming(block, form):
+                form.normal_is_priced = _build(block, reading, template, listing)
 
 
 def check_size(size: float, scenarios: int, limit: float | None) -> None:
@@ -72,10 +109,10 @@ def check_size(size: float, scenarios: int, limit: float | None) -> None:
         )
 
 
-def _build(block: Any, reading: Reading, listing: Listing) -> bool:
+def _build(block: Any, reading: Reading, template: Template, listing: Listing) -> bool:
     """Returns whether the objective itself makes the normal plan optimal."""
     stages, problem, law = reading.stages, reading.problem, listing.law
-    template, count = Template(stages), len(law.probability)
+    count = len(law.probability)
     block.scenarios = pyo.RangeSet(0, count - 1)
     block.probability = pyo.Param(block.scenarios, initialize=law.probability.tolist())
     down = {s: problem.named(~up) for s, up in enumerate(law.up)}
@@ -88,15 +125,14 @@ def _build(block: Any, reading: Reading, listing: Listing) -> bool:
     )
     block.scenario = pyo.Block(block.scenarios)
     block.operating_cost = pyo.Expression(block.scenarios)
-    for s, alive in enumerate(problem.recourse.alive(law.up)):
+    for s, up in enumerate(law.up):
         scenario = block.scenario[s]
-        if law.up[s].all():
+        if up.all():
             operating = template.share_variables(scenario)
         else:
-            operating = template.copy_variables(scenario, template.needed_columns(alive))
+            operating = template.copy_variables(scenario, template.needed_columns(up))
         operating += [block.shortfall[s, name] for name in template.shortfall_names]
-        first = [v if up else None for v, up in zip(stages.first_variables, alive, strict=True)]
-        block.operating_cost[s] = template.write(scenario, first, operating, block.zero)
+        block.operating_cost[s] = template.write(scenario, up, operating, block.zero)
 
     has_normal = bool(law.up[0].all())
     if has_normal:
@@ -105,14 +141,16 @@ def _build(block: Any, reading: Reading, listing: Listing) -> bool:
         block.normal = pyo.Block(doc="Holds the author's variables to a plan with nothing down.")
         block.normal_shortfall = pyo.Var(template.shortfall_names, within=pyo.NonNegativeReals)
         normal = [*stages.variables, *block.normal_shortfall.values()]
-        template.write(block.normal, stages.first_variables, normal, block.zero)
+        template.write(block.normal, np.ones_like(law.up[0]), normal, block.zero)
 
     block.first_stage_cost = pyo.Expression(expr=first_stage_cost(stages))
     block.objective = pyo.Objective(
         expr=block.first_stage_cost + _risk(block, reading, listing), sense=stages.objective.sense
     )
     priced = has_normal and (listing.cvar is None or problem.conservativeness < 1)
-    return priced or _assign_to_nearest(block, reading, normal)
+    if not priced:
+        assign_to_nearest(block, reading, template, normal)
+    return priced
 
 
 def _risk(block: Any, reading: Reading, listing: Listing) -> Any:
@@ -129,27 +167,3 @@ def _risk(block: Any, reading: Reading, listing: Listing) -> Any:
     excess = sum(probability[s] * block.excess[s] for s in block.scenarios) / (1 - listing.cvar)
     cvar = block.value_at_risk + sense * excess
     return cvar if weight == 1 else weight * cvar + (1 - weight) * cost[0]
-
-
-def _assign_to_nearest(block: Any, reading: Reading, normal: list[Any]) -> bool:
-    """Make an unpriced normal plan optimal by rows: no customer passes over an open site."""
-    arcs, stages = reading.recognised.arcs, reading.stages
-    if arcs is None:
-        return False
-    cost, switches = stages.second.program.cost, [*stages.first_variables, 1]
-    block.normal_cost = pyo.Var(range(len(arcs.column)))
-    block.nearest = pyo.ConstraintList()
-    used = np.zeros(len(cost), dtype=bool)
-    for customer, columns in enumerate(arcs.column):
-        ways = np.flatnonzero(np.isfinite(arcs.cost[customer]))
-        scale = np.abs(arcs.cost[customer, ways]).max(initial=0.0) or 1.0
-        prices, paid = (arcs.cost[customer, ways] / scale).tolist(), block.normal_cost[customer]
-        columns = columns[columns >= 0]
-        used[columns] = True
-        block.nearest.add(paid == sum(float(cost[c] / scale) * normal[c] for c in columns))
-        for way, price in zip(ways.tolist(), prices, strict=True):
-            is_open = switches[way]
-            block.nearest.add(paid <= price * is_open + max(prices) * (1 - is_open))
-    if not used.all():
-        block.nearest.add(sum(normal[c] for c in np.flatnonzero(~used)) <= 0)
-    return True

@@ -10,7 +10,7 @@ from ..disruption import laws
 from ..disruption.laws import Finite, Independent, Nested
 from ..errors import BoundWarning, ReliableLocationError, warn
 from ..problem import Problem
-from ..reading.model import Reading
+from ..reading.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def nested_problem(reading: Reading, route: str) -> Problem:
         warn(
             f"{route} uses the nested scenarios, which are not proven to be the worst case for "
             f"this model, so its optimum is only a lower bound on the worst-case cost. "
-            f"{reading.recognised.structure} SolverFactory('reliable') finds the true worst case; "
+            f"{reading.outline().headline} SolverFactory('reliable') finds the true worst case; "
             "distribution='nested' asks for this form and silences the warning.",
             BoundWarning,
         )

@@ -9,9 +9,10 @@ from pyomo.common.modeling import unique_component_name
 
 from ..block import untransformed_block
 from ..errors import ReliableLocationError, require
+from ..reading.live import first_stage_cost
 from ..reading.stages import Stages
 from .listing import list_scenarios
-from .scenario import Template, first_stage_cost
+from .scenario import Template
 
 
 class ScenarioCreator:
@@ -31,9 +32,8 @@ class ScenarioCreator:
                 "and add it with mpi-sppy's own mpisppy.utils.cvar."
             )
         self._model, self._law = model.clone(), listing.law
-        self._alive = reading.problem.recourse.alive(listing.law.up)
         self.sense = reading.problem.sense
-        self.names = [f"scenario{number}" for number in range(len(self._alive))]
+        self.names = [f"scenario{number}" for number in range(len(listing.law.up))]
 
     def __call__(self, name: str, **ignored: Any) -> Any:
         sputils = require("mpisppy.utils.sputils", "mpi", "mpi-sppy")
@@ -42,24 +42,31 @@ class ScenarioCreator:
         number, model = self.names.index(name), self._model.clone()
         block = untransformed_block(model)
         stages = block._read(model).stages
-        template, parent = Template(stages), block.parent_block()
-        operation, block_name = pyo.Block(), block.local_name
-        parent.del_component(block)
-        parent.add_component(block_name, operation)
+        template, operation = Template(stages), _in_place_of(block)
         operation.shortfall = pyo.Var(template.shortfall_names, within=pyo.NonNegativeReals)
         operation.zero = pyo.Var(bounds=(0, 0))
         operation.scenario = pyo.Block()
-        alive = self._alive[number]
-        first = [v if up else None for v, up in zip(stages.first_variables, alive, strict=True)]
-        operating = [*stages.variables, *operation.shortfall.values()]
-        cost = template.write(operation.scenario, first, operating, operation.zero)
-        for row in stages.rows:
+        operating = template.share_all_but_followers(operation.scenario)
+        operating += operation.shortfall.values()
+        cost = template.write(operation.scenario, self._law.up[number], operating, operation.zero)
+        for row in stages.replaced_rows:
             row.deactivate()
         _state_objective(model, operation, stages, cost)
         nonants = [*stages.first_variables, operation.one]
         sputils.attach_root_node(model, operation.first_stage_cost, nonants)
         model._mpisppy_probability = float(self._law.probability[number])
         return model
+
+
+def _in_place_of(block: Any) -> Any:
+    """A plain block, with whatever the author declared on the `ReliableLocation`."""
+    parent, name, plain = block.parent_block(), block.local_name, pyo.Block()
+    parent.del_component(block)
+    parent.add_component(name, plain)
+    for own_name, component in list(block.component_map().items()):
+        block.del_component(component)
+        plain.add_component(own_name, component)
+    return plain
 
 
 def _state_objective(model: Any, operation: Any, stages: Stages, operating_cost: Any) -> None:

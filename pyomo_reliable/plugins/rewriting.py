@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..errors import ReliableLocationError
-from ..reading.model import Rewrite
+from ..reading.transformed import Transformed
 
 
 class Rewriter(pyo.Transformation):
@@ -34,21 +34,26 @@ def configured(defaults: Any, options: dict[str, Any]) -> Any:
 
 
 @contextmanager
-def all_or_nothing(block: Any) -> Iterator[None]:
-    """Take back whatever was added to the block, if building fails or is interrupted."""
+def transforming(block: Any, transformed: Transformed) -> Iterator[None]:
+    """Build inside this. It takes back what was added, if building fails or is interrupted."""
     before = set(block.component_map())
     try:
         yield
     except BaseException:
-        for name in reversed(list(block.component_map())):
-            if name not in before:
-                block.del_component(name)
+        for name in reversed([name for name in block.component_map() if name not in before]):
+            block.del_component(name)
         raise
-
-
-def switch_off(block: Any, rewrite: Rewrite) -> None:
-    """The last step, which cannot fail: retire the author's operating rows and objective."""
-    for row in rewrite.rows:
+    record = transformed.record
+    record.generated = [name for name in block.component_map() if name not in before]
+    for row in record.switched_off:
         row.deactivate()
-    rewrite.objective.deactivate()
-    block._rewrite = rewrite
+    record.objective.deactivate()
+    block._rewrite = transformed
+
+
+def check_names_are_free(block: Any, route: str, names: str) -> None:
+    for name in set(names.split()) & set(block.component_map()):
+        raise ReliableLocationError(
+            f"'{block.name}.{name}' has a name that {route} needs for a component of its own. "
+            "Rename it."
+        )

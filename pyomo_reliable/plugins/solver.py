@@ -24,8 +24,11 @@ from ..benders.search import Step, relative_gap
 from ..block import untransformed_block
 from ..clock import Clock, OutOfTime
 from ..outcome import MESSAGES, in_own_sense, summarise
-from ..reading.model import Reading
+from ..problem import Problem
+from ..reading.internals import key_by_names
+from ..reading.reading import Answer, Reading
 from ..version import __version__
+from .checking import checked
 from .mip import master_solver
 from .rewriting import configured
 
@@ -101,19 +104,27 @@ class ReliableSolver:
         mip = master_solver(mip_solver)
         try:
             reading = block._read(model, clock.shifted(0.1))
-            reading.check(clock.shifted(0.1))
+            reading.check()
         except (OutOfTime, KeyboardInterrupt) as stop:
             status: loop.Status = "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
             return _results(model, None, Solution(status, None, -math.inf, math.inf), clock)
 
         report = _start_table(reading) if config.tee else None
         reserve = _LOADING_SECONDS_PER_VARIABLE * len(reading.stages.variables)
-        solution = loop.solve(reading.problem, config.rel_gap, clock.shifted(-reserve), mip, report)
-        if solution.x is not None and config.load_solutions:
-            reading.load_as_solved(solution.x)
+
+        def search(problem: Problem) -> Solution:
+            return loop.solve(problem, config.rel_gap, clock.shifted(-reserve), mip, report)
+
+        reading, solution, answer = checked(reading, search, clock)
+        if answer is not None:
+            block._provenance.note_solved(reading.declared_values(answer))
+            if config.load_solutions:
+                reading.load_as_solved(answer)
         results = _results(model, reading, solution, clock)
-        if solution.x is not None and not config.load_solutions:
-            _attach(results, reading, solution)
+        if answer is not None and answer.fault:
+            results.solver.message = f"The answer is not proven, as {answer.fault}."
+        if answer is not None and not config.load_solutions:
+            _attach(results, reading, solution, answer)
         if config.tee:
             print(results.solver.message)
         return results
@@ -146,7 +157,7 @@ def _normalised(options: dict[str, Any]) -> dict[str, Any]:
 
 def _start_table(reading: Reading) -> Callable[[Step], None]:
     problem = reading.problem
-    print(f"{len(problem.sites)} sites. {reading.recognised.structure}")
+    print(f"{len(problem.sites)} sites. {reading.outline().headline}")
     print(f"{'iteration':>9} {'phase':<6} {'lower bound':>16} {'upper bound':>16}", end="")
     print(f" {'gap':>9} {'cuts':>7} {'seconds':>8}")
     printed: list[Step] = []
@@ -179,8 +190,8 @@ def _results(
         problem.lower_bound, problem.upper_bound = result.lower_bound, result.upper_bound
         problem.sense = stages.objective.sense
         problem.number_of_objectives = 1
-        problem.number_of_variables = len(stages.first_variables) + len(stages.variables)
-        problem.number_of_constraints = len(stages.first_rows) + len(stages.rows)
+        problem.number_of_variables = int((~stages.source.fixed).sum())
+        problem.number_of_constraints = len(stages.source.rows)
         if solution.status == "sampled":
             solver.estimate, solver.confidence_interval = result.total, result.interval
         # Not a results field, so that writing the results stays short.
@@ -189,15 +200,14 @@ def _results(
     return results
 
 
-def _attach(results: SolverResults, reading: Reading, solution: Solution) -> None:
+def _attach(results: SolverResults, reading: Reading, solution: Solution, answer: Answer) -> None:
     """Put the solution where `model.solutions.load_from(results)` looks for it."""
-    assert solution.x is not None
     attached = PyomoSolution()
     attached.status = (
         SolutionStatus.optimal if solution.status == "optimal" else SolutionStatus.feasible
     )
     attached.gap = solution.gap
-    attached._cuid = False
-    for variable, value in zip(*reading.solution(solution.x), strict=True):
+    key_by_names(attached)
+    for variable, value in zip(*reading.values(answer), strict=True):
         attached.variable[variable.name] = {"Value": value}
     results.solution.insert(attached)

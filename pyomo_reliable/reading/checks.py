@@ -9,46 +9,70 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import highs
-from ..arrays.program import Array, Program, entry_rows, row_sums
+from ..arrays.groups import entry_rows, least, marked
+from ..arrays.program import Program, mentions
+from ..arrays.tolerances import FEASIBILITY
+from ..arrays.types import Indices, Mask
 from ..clock import Clock
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..problem import Problem
-from .shape import common, least
+from ..rewrites.scale import scale
+from ..staging.switches import costly_switches
+from .components import families
 from .stages import Stages
 
 
 def check_links(stages: Stages) -> None:
-    matters = np.zeros(len(stages.sites) + 1, dtype=bool)
-    matters[stages.site_of[stages.second.link.indices]] = True
-    idle = np.flatnonzero(~matters[:-1])
-    names = some(stages.first_variables[(stages.site_of == j).argmax()].name for j in idle)
-    if len(idle) == len(stages.sites):
-        raise ReliableLocationError(
-            f"No operating row depends on the open variables ({names}), so failures would change "
-            "nothing. Link operation to them, as in y[i, j] <= x[j], or pass the right Var as open."
-        )
-    if len(idle):
+    form, sites = stages.form, stages.sites
+    idle = np.flatnonzero(~marked(form.site_of[form.linked], len(sites) + 1)[:-1])
+    if len(idle) == 0:
+        return
+    names = some(stages.first_variables[(form.site_of == j).argmax()].name for j in idle)
+    if len(idle) < len(sites):
         warn(
             f"No operating row depends on {names}, so it changes nothing when the sites "
-            f"{some(repr(stages.sites[j]) for j in idle)} fail. Check their linking rows.",
+            f"{some(repr(sites[j]) for j in idle)} fail. Check their linking rows.",
             InputWarning,
         )
+        return
+    remedy = "Link operation to them, as in y[i, j] <= x[j], or pass the right Var as open."
+    first = form.first
+    covering = np.flatnonzero(
+        first.asking & ~first.equality & mentions(first.matrix, form.site_of >= 0)
+    )
+    if len(covering):
+        name = stages.first_rows[covering[0]].parent_component().name
+        remedy = (
+            f"If {name} says who must be covered, add penalty={{m.{name}: cost of going without}}. "
+            f"Otherwise: {remedy}"
+        )
+    raise ReliableLocationError(
+        f"No operating row depends on the open variables ({names}), so failures would change "
+        f"nothing. {remedy}"
+    )
 
 
 def check_penalties(stages: Stages) -> None:
+    source, form = stages.source, stages.form
+    if (soft := source.named[source.verdict.lets_closed_sites_work]).size:
+        warn(
+            f"The penalty on {families(source.rows[n] for n in soft)} lets a site work while it "
+            "is closed or down, as those rows are its links and no demand. Take them out of "
+            "penalty; for overtime, add a variable that is itself linked to the site.",
+            InputWarning,
+        )
     if not stages.shortfalls:
         return
-    program = stages.second.program
+    program = form.program
     rows = np.array([shortfall.row for shortfall in stages.shortfalls])
     terms = program.matrix[rows]
     row = entry_rows(terms)
     reach = terms.data * np.array([shortfall.sign for shortfall in stages.shortfalls])[row]
-    serves = (reach > 0) & ~stages.is_shortfall[terms.indices] & (program.upper[terms.indices] > 0)
+    serves = (reach > 0) & ~form.unmet[terms.indices] & (program.upper[terms.indices] > 0)
     cheapest = least(row[serves], program.cost[terms.indices[serves]] / reach[serves], len(rows))
-    asks = (program.row_lower[rows] > 0) | (program.row_upper[rows] < 0)
-    own = np.diff(stages.second.link.indptr)[rows] > 0
-    penalty = program.cost[stages.is_shortfall]
-    low = np.flatnonzero(asks & ~own & (penalty < cheapest) & np.isfinite(cheapest))
+    penalty = program.cost[form.unmet]
+    plain = (program.asking & form.second.unlinked)[rows] & ~marked(row[reach < 0], len(rows))
+    low = np.flatnonzero(plain & (penalty < cheapest) & np.isfinite(cheapest))
     if len(low):
         warn(
             f"The penalty on {some(stages.rows[rows[n]].name for n in low)} is below the cost of "
@@ -59,33 +83,22 @@ def check_penalties(stages: Stages) -> None:
         )
 
 
-def check_accounting(stages: Stages) -> None:
-    """A row such as `total == fixed costs + shipping` refunds a site's cost while it is down."""
-    program, link = stages.second.program, stages.second.link
-    matrix, row = program.matrix, entry_rows(program.matrix)
-    failing = stages.site_of[link.indices] >= 0
-    _, one_site = common(
-        entry_rows(link)[failing], stages.site_of[link.indices][failing], link.shape[0]
-    )
-    if one_site.all():
-        return
-    charged = program.cost > 0
-    for _ in range(3):  # through totals of subtotals
-        for sign, limit in ((1, program.row_lower), (-1, program.row_upper)):
-            # Rows that hold one charged variable at or above a sum of the others.
-            above = sign * matrix.data > 0
-            defines = np.isfinite(limit) & (row_sums(matrix, above) == 1)
-            defines &= row_sums(matrix, above & charged[matrix.indices]) == 1
-            refunds = defines & ~one_site & (row_sums(link, failing & (sign * link.data > 0)) == 0)
-            if refunds.any():
-                warn(
-                    f"{some(stages.rows[n].name for n in np.flatnonzero(refunds))} counts a cost "
-                    "of open sites in an operating row, so it is not paid while they are down. To "
-                    "pay it in full, put it in the objective, directly or through an Expression.",
-                    InputWarning,
-                )
-                return
-            charged[matrix.indices[defines[row]]] = True
+def check_stages(stages: Stages) -> None:
+    """Warn of variables that could be decided at either time."""
+    columns, roles = stages.operating_columns, stages.roles
+    price = np.append(roles.price[columns], np.zeros(len(stages.shortfalls)))
+    switches = costly_switches(stages.form.second, price)[: len(columns)]
+    doubtful = (switches | roles.doubtful[columns]) & ~stages.source.whole.pinned[columns]
+    if doubtful.any():
+        variables = [stages.variables[n] for n in np.flatnonzero(doubtful)]
+        example = variables[0].parent_component().name
+        warn(
+            f"{families(variables)}: this has a cost and looks like part of the design, but is not "
+            "in open, so it is chosen and paid for again in each scenario. If it is decided "
+            f"beforehand, add first_stage=[m.{example}], or list it in open if it fails with a "
+            f"site. If it is meant to be chosen again, add operating=[m.{example}].",
+            InputWarning,
+        )
 
 
 def check_demand(stages: Stages, problem: Problem, clock: Clock) -> None:
@@ -93,41 +106,46 @@ def check_demand(stages: Stages, problem: Problem, clock: Clock) -> None:
 
     A model that is infeasible with nothing down is left for the solver to report.
     """
-    program, first = stages.second.program, stages.first
-    excused = row_sums(program.matrix, stages.is_shortfall[program.matrix.indices]) > 0
-    asking = ((program.row_lower > 0) | (program.row_upper < 0)) & ~excused
+    program, recourse = stages.form.program, problem.recourse
+    asking = program.asking & ~mentions(program.matrix, stages.form.unmet)
     if problem.conservativeness == 0 or not (asking.any() or (program.lower > 0).any()):
         return
-    recourse = problem.recourse
-    states = np.unique(np.vstack([law.hardest for _, law in problem.laws]), axis=0)
-    for up in states:
-        alive = recourse.alive(up)
-        low, high = np.where(alive, first.lower, 0.0), np.where(alive, first.upper, 0.0)
-        if recourse.name != "general" and recourse.planes(np.minimum(high, 1.0), clock) is not None:
+    for up in np.unique(np.vstack([law.hardest for _, law in problem.laws]), axis=0):
+        if recourse.surely_operates(np.where(recourse.alive(up), problem.first.upper, 0.0), clock):
             continue
-        unmet = _unmet_rows(stages.second.widened(low, high), asking, clock)
+        form = scale(stages.form).form
+        first, alive = form.first, np.append(up, True)[form.site_of]
+        low, high = np.where(alive, first.lower, 0.0), np.where(alive, first.upper, 0.0)
+        unmet, curable = _unmet_rows(form.second.widened(low, high), form.program, asking, clock)
         if len(unmet) == 0:
             continue
-        if len(_unmet_rows(stages.second.widened(first.lower, first.upper), asking, clock)):
+        anyway = form.second.widened(first.lower, first.upper)
+        if len(_unmet_rows(anyway, form.program, asking, clock)[0]):
             return
         down = "every site is" if not up.any() else f"{some(map(repr, problem.named(~up)))} are"
+        keys = dict.fromkeys(stages.rows[n].parent_component().name for n in unmet)
+        remedy = "Give them a priced variable that never fails, to take up the difference."
+        if curable:
+            wanted = ", ".join(f"m.{key}: cost of a unit of shortfall" for key in keys)
+            remedy = f"Add penalty={{{wanted}}}, or a way to serve them that never fails."
         raise ReliableLocationError(
             f"{some(stages.rows[n].name for n in unmet)} cannot be met when {down} down, and "
-            f"there is no penalty. Add penalty={{{stages.rows[unmet[0]].parent_component().name}: "
-            "cost of a unit of shortfall}, or a way to serve them that never fails."
+            f"there is no penalty. {remedy}"
         )
 
 
-def _unmet_rows(program: Program, asking: Array, clock: Clock) -> Array:
-    """Rows that must give way, preferring those that ask for something."""
+def _unmet_rows(
+    program: Program, as_written: Program, asking: Mask, clock: Clock
+) -> tuple[Indices, bool]:
+    """Rows that must give way, and whether a penalty would let them."""
     free = replace(program.relaxed(), cost=np.zeros_like(program.cost))
-    for rows in (np.flatnonzero(asking), np.arange(len(asking))):
-        each = sparse.identity(len(asking), format="csc")[:, rows]
-        elastic = free.with_columns(
-            np.ones(2 * len(rows)), 0.0, np.inf, sparse.hstack([each, -each])
-        )
+    asked = np.maximum(np.append(as_written.row_lower, -as_written.row_upper), 0.0)
+    each = sparse.identity(len(asking), format="csr")
+    for curable, most in ((True, asked * np.tile(asking, 2)), (False, np.inf)):
+        elastic = free.with_columns(np.ones(len(asked)), 0.0, most, sparse.hstack([each, -each]))
         outcome = highs.solve(elastic, clock=clock)
         clock.check()
         if outcome.bound < math.inf and outcome.x is not None:
-            return rows[outcome.x[len(free.cost) :].reshape(2, -1).sum(axis=0) > 1e-6]
-    return np.zeros(0, dtype=int)
+            violation = outcome.x[len(free.cost) :].reshape(2, -1).sum(axis=0)
+            return np.flatnonzero(violation > FEASIBILITY), curable
+    return np.zeros(0, dtype=int), False

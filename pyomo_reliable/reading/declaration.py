@@ -12,13 +12,16 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
-from ..arrays.program import Array
+from ..arrays.types import Floats, Indices
 from ..disruption.distributions import Distribution, check_distribution
 from ..errors import ReliableLocationError
 from ..problem import check_conservativeness, check_cvar
-from . import values
+from . import penalty_keys, values
+from .components import refuse_kernel
 from .functions import rebound
 from .values import is_component, is_function
+
+_VARIABLES = ("open", "first_stage", "operating")
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Penalty:
     given: Any
     """A number, or an expression of mutable Params."""
     cost: float
+    key: Any
 
 
 @dataclass
@@ -39,6 +43,7 @@ class Declaration:
     conservativeness: Any = 1.0
     cvar: Any = None
     demand: Any = None
+    operating: Any = None
     owner: Any = field(default=None, repr=False)
     """The block that holds the `ReliableLocation`, once it is constructed."""
 
@@ -53,24 +58,22 @@ class Declaration:
 
     def check_data(self) -> None:
         """Catch what is wrong already. Functions and Params may still be waiting for their data."""
-        rules = (self.open, self.first_stage, self.penalty)
+        rules = (self.open, self.first_stage, self.operating, self.penalty)
         if any(map(is_function, rules)) or not all(map(_is_constructed, rules)):
             return
         sites = self.first_variables()[0]
         if _is_literal(self.failure):
             self.probabilities(sites)
-        for constraint, given in self.penalised():
-            if _is_literal(given) and (not constraint.is_indexed() or len(constraint)):
-                self._penalties_of(constraint, given)
-
-    def _ruled(self, argument: Any) -> Any:
-        return argument(self.owner) if is_function(argument) else argument
+        self.operating_variables()
+        for key, given in self.penalised():
+            if _is_literal(given) and penalty_keys.rows_of(key)[0]:
+                self._penalties_of(key, given)
 
     def _ruled_variables(self, argument: Any) -> Any:
         """Anything but a function was settled when it was given."""
         return settled(argument(self.owner)) if is_function(argument) else argument
 
-    def first_variables(self) -> tuple[list[Hashable], list[Any], Array]:
+    def first_variables(self) -> tuple[list[Hashable], list[Any], Indices]:
         """The sites, the first-stage variables, and the site of each (-1 if it never fails)."""
         given = self._ruled_variables(self.open)
         indexed = getattr(given, "ctype", None) is pyo.Var and given.is_indexed()
@@ -106,6 +109,20 @@ class Declaration:
                     )
         return sites, [v for v, _ in owners.values()], np.array([j for _, j in owners.values()])
 
+    def operating_variables(self) -> list[Any]:
+        given = self._ruled_variables(self.operating)
+        if given is None:
+            return []
+        found, first = list(_variables(given, "operating")), set(map(id, self.first_variables()[1]))
+        for variable in found:
+            self._check_ours(variable, "operating")
+            if id(variable) in first:
+                raise ReliableLocationError(
+                    f"'{variable.name}' is in operating, and also in open or first_stage. "
+                    "It is decided before the disruption or after it: list it once."
+                )
+        return found
+
     def _check_ours(self, component: Any, what: str) -> None:
         if self.owner is not None and component.model() is not self.owner.model():
             raise ReliableLocationError(
@@ -113,55 +130,46 @@ class Declaration:
                 "Use the components of the model that holds the block."
             )
 
-    def probabilities(self, sites: list[Hashable]) -> Array:
+    def probabilities(self, sites: list[Hashable]) -> Floats:
         return values.probabilities(self.failure, sites, self.owner)
 
     def penalised(self) -> list[tuple[Any, Any]]:
-        given = self._ruled(self.penalty)
-        if given is None:
-            return []
-        if not isinstance(given, Mapping):
-            raise ReliableLocationError(
-                f"penalty is a {type(given).__name__}. Map each Constraint that may go unmet to "
-                "its cost, as in penalty={m.serve: 1000}."
-            )
-        for constraint in given:
-            if getattr(constraint, "ctype", None) is not pyo.Constraint:
-                raise ReliableLocationError(
-                    f"penalty has the key '{constraint}', which is not a Constraint. "
-                    "Use the component itself, as in penalty={m.serve: 1000}."
-                )
-            self._check_ours(constraint, "penalty")
-        return list(given.items())
+        """Each key of `penalty`, with what was given for it."""
+        given = (
+            kept("penalty", self.penalty(self.owner)) if is_function(self.penalty) else self.penalty
+        )
+        pairs = [] if given is None else penalty_keys.pairs_of(given)
+        for key, _ in pairs:
+            for component in penalty_keys.components_of(key):
+                self._check_ours(component, "penalty")
+        return pairs
 
-    def _entries(self, constraint: Any, given: Any) -> tuple[list[Any], list[Any], list[Any]]:
-        what = f"penalty on '{constraint.name}'"
-        if not constraint.is_indexed():
-            keys = [constraint.index()]
-            return (
-                [constraint],
-                keys,
-                values.tabulate(given, keys, what, self.owner, lambda _: True),
-            )
-        keys, index = list(constraint.keys()), constraint.index_set()
+    def _entries(self, key: Any, given: Any, labels: list[Any]) -> dict[Any, Any]:
+        what, labels = f"penalty on '{key.name}'", list(dict.fromkeys(labels))
+        if getattr(key, "ctype", None) is not pyo.Constraint or not key.is_indexed():
+            entries = values.tabulate(given, labels, what, self.owner, lambda _: True)
+            return dict(zip(labels, entries, strict=True))
+        index = key.index_set()
         if isinstance(given, list | tuple | np.ndarray) and index.isfinite():
             flat = given.ravel() if isinstance(given, np.ndarray) else given
             if len(flat) == len(index):  # it also has entries for the rows that a rule skipped
                 given = dict(zip(index, flat, strict=True))
-        entries = values.tabulate(given, keys, what, self.owner, index.__contains__)
-        return list(constraint.values()), keys, entries
+        entries = values.tabulate(given, labels, what, self.owner, index.__contains__)
+        return dict(zip(labels, entries, strict=True))
 
-    def _penalties_of(self, constraint: Any, given: Any) -> list[Penalty]:
-        rows, keys, entries = self._entries(constraint, given)
-        costs = values.penalties(entries, keys, f"penalty on '{constraint.name}'").tolist()
+    def _penalties_of(self, key: Any, given: Any) -> list[Penalty]:
+        rows, labels = penalty_keys.rows_of(key)
+        table = self._entries(key, given, labels)
+        entries = [table[label] for label in labels]
+        costs = values.penalties(entries, labels, f"penalty on '{key.name}'").tolist()
         return [
-            Penalty(row, entry if hasattr(entry, "is_fixed") else cost, cost)
+            Penalty(row, entry if hasattr(entry, "is_fixed") else cost, cost, key)
             for row, entry, cost in zip(rows, entries, costs, strict=True)
         ]
 
     def penalties(self) -> dict[int, Penalty]:
         """By the id of the row. A single row's own entry overrides its component's."""
-        pairs = sorted(self.penalised(), key=lambda pair: not pair[0].is_indexed())
+        pairs = sorted(self.penalised(), key=lambda pair: penalty_keys.is_one_row(pair[0]))
         found = {id(p.row): p for pair in pairs for p in self._penalties_of(*pair)}
         return {key: penalty for key, penalty in found.items() if penalty.cost < np.inf}
 
@@ -171,7 +179,7 @@ class Declaration:
         if self.owner is None:
             return state
         with contextlib.suppress(ReliableLocationError):
-            for name in ("open", "first_stage"):
+            for name in _VARIABLES:
                 state[name] = self._ruled_variables(state[name])
             if is_function(self.failure):
                 sites = self.first_variables()[0]
@@ -179,10 +187,10 @@ class Declaration:
                 state["failure"] = dict(zip(sites, entries, strict=True))
         with contextlib.suppress(ReliableLocationError):
             state["penalty"] = {
-                constraint: dict(zip(*self._entries(constraint, given)[1:], strict=True))
+                key: self._entries(key, given, penalty_keys.rows_of(key)[1])
                 if is_function(given)
                 else given
-                for constraint, given in self.penalised()
+                for key, given in self.penalised()
             }
         return state
 
@@ -208,8 +216,8 @@ class Declaration:
 def _is_constructed(thing: Any) -> bool:
     if isinstance(thing, Mapping):
         return all(map(_is_constructed, [*thing, *thing.values()]))
-    if isinstance(thing, list):
-        return all(map(_is_constructed, thing))
+    if isinstance(thing, list | penalty_keys.Group):
+        return all(map(_is_constructed, thing if isinstance(thing, list) else thing.members))
     return not is_component(thing) or thing.parent_component().is_constructed()
 
 
@@ -233,6 +241,7 @@ def settled(argument: Any) -> Any:
     """Generators and slices can be read only once, or not be copied: keep them as lists."""
     if isinstance(argument, IndexedComponent_slice):  # first, since it claims every attribute
         return list(argument)
+    refuse_kernel(argument)
     if isinstance(argument, Mapping) or hasattr(argument, "iloc"):
         return {key: settled(member) for key, member in argument.items()}
     if is_component(argument) or isinstance(argument, str) or not isinstance(argument, Iterable):
@@ -242,9 +251,10 @@ def settled(argument: Any) -> Any:
 
 def kept(name: str, argument: Any) -> Any:
     """An argument in a form that can be read again, and copied."""
-    if name in ("open", "first_stage"):
+    if name in _VARIABLES:
         return settled(argument)
-    if name == "penalty" and isinstance(argument, Mapping):
-        return {row: kept("cost", cost) for row, cost in argument.items()}
+    if name == "penalty" and isinstance(argument, Mapping | list):
+        pairs = penalty_keys.pairs_of(argument)
+        return {penalty_keys.kept_key(key): kept("cost", cost) for key, cost in pairs}
     passing = isinstance(argument, IndexedComponent_slice | Iterator | ValuesView)
     return list(argument) if passing else argument

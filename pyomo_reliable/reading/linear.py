@@ -21,29 +21,32 @@ from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpres
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from ..arrays.program import Array
+from ..arrays.tolerances import NOISE
+from ..arrays.types import Floats, Mask
 from ..clock import Clock
 from ..errors import ReliableLocationError
+from .internals import changes_of_domain
 
 _VARIABLES = {VarData, ScalarVar}
 _NUMBERS: set[Any] = {float, int, np.float64, np.int64}
 _SUMS = {nodes.LinearExpression, nodes.SumExpression}
 _MONOMIAL = nodes.MonomialTermExpression
-_BATCH = 20_000
-_SECONDS_PER_TERM = 4.5e-7
+_BATCH = 20_000  # rows or terms between looks at the clock
+_SECONDS_PER_TERM = 4.5e-7  # measured, for what follows the walk over the expressions
 
 
 @dataclass(frozen=True)
 class Coefficients:
     """`lower <= matrix @ variables <= upper`, with explicit zeros kept.
 
-    The objective comes as one more row, whose bounds hold its negated constant.
+    Each row is the way round that Pyomo's `body` has it. The objective comes as one more row,
+    whose bounds hold its negated constant.
     """
 
     variables: list[Any]
     matrix: sparse.csr_matrix
-    lower: Array
-    upper: Array
+    lower: Floats
+    upper: Floats
 
 
 class _Nonlinear(Exception):
@@ -219,23 +222,20 @@ class _Terms:
 class Domains:
     """Of some variables. `value` is NaN except where the variable is fixed."""
 
-    lower: Array
-    upper: Array
-    integer: Array
-    value: Array
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    value: Floats
 
 
 def domains(variables: Sequence[Any], clock: Clock) -> Domains:
     """Variables mostly share their domain and bounds, so each run of like ones is read once."""
     kinds, starts = [], []
-    domain = low = high = None
-    for number, variable in enumerate(variables):
-        if variable._domain is not domain or variable._lb is not low or variable._ub is not high:
-            domain, low, high = variable._domain, variable._lb, variable._ub
-            kinds.append(_domain_of(variable))
-            starts.append(number)
-            if len(kinds) % _BATCH == 0:
-                clock.check()
+    for number in changes_of_domain(variables):
+        kinds.append(_domain_of(variables[number]))
+        starts.append(number)
+        if len(kinds) % _BATCH == 0:
+            clock.check()
     table = np.repeat(np.reshape(kinds, (-1, 3)), np.diff([*starts, len(variables)]), axis=0)
     values = np.full(len(variables), np.nan)
     for number in np.flatnonzero(
@@ -249,8 +249,8 @@ def domains(variables: Sequence[Any], clock: Clock) -> Domains:
         values[number] = variable.value
     lower, upper, integer = table[:, 0], table[:, 1], table[:, 2] > 0
     return Domains(
-        np.where(integer, np.ceil(lower - 1e-9), lower) + 0.0,
-        np.where(integer, np.floor(upper + 1e-9), upper),
+        np.where(integer, np.ceil(lower - NOISE), lower) + 0.0,
+        np.where(integer, np.floor(upper + NOISE), upper),
         integer,
         values,
     )

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy import sparse
 
-from ..arrays.program import Array, Program, SecondStage, row_sums
-from ..clock import Clock
-from ..errors import ReliableLocationError, some
-from .declaration import Declaration, Penalty
-from .linear import coefficients, domains
+from ..arrays.bounds import implied_bounds
+from ..arrays.groups import entry_rows, marked, with_data
+from ..arrays.program import Program, SecondStage
+from ..arrays.two_stage import TwoStage
+from ..arrays.types import Floats, Indices, Mask
+from ..staging.roles import Roles, infer
+from .declaration import Penalty
+from .source import Source
 
 
 @dataclass(frozen=True)
@@ -24,161 +26,206 @@ class Shortfall:
     row: int
     sign: float
     penalty: Penalty
+    capped: bool
+    """At what the row asks for."""
 
 
 @dataclass(frozen=True)
 class Stages:
-    """Arrays beside the components that they came from. Shortfall columns come last in `second`."""
+    """The two-stage program as read, beside the components that it came from."""
 
-    sites: list[Hashable]
-    site_of: Array
-    first: Program
+    source: Source
+    roles: Roles
+    form: TwoStage
+    """After the variables come, in the first stage, the twins, and in the second the shortfalls."""
+    design_columns: Indices
+    """The source's column behind each first-stage column. A twin is a copy that never fails."""
     first_variables: list[Any]
+    """The declared ones, then those that were inferred."""
     first_rows: list[Any]
-    low: Array
-    high: Array
-    """With `low`: the first stage as operating rows may see it, fixed or not, up or down."""
-    second: SecondStage
+    operating_columns: Indices
     variables: list[Any]
+    """The operating ones. A follower is here and in `first_variables`, as its row is in both."""
     rows: list[Any]
     shortfalls: list[Shortfall]
-    objective: Any
-    sense: int
+    in_full: set[tuple[int, int]]
+    """The terms that see the design whatever is down: operating row, and id of the variable."""
 
     @property
-    def is_shortfall(self) -> Array:
-        return np.arange(len(self.second.program.cost)) >= len(self.variables)
+    def sites(self) -> list[Hashable]:
+        return self.source.sites
+
+    @property
+    def objective(self) -> Any:
+        return self.source.objective
+
+    @property
+    def sense(self) -> int:
+        return self.source.sense
+
+    @property
+    def declared(self) -> int:
+        return int(self.source.whole.declared.sum())
+
+    @property
+    def replaced_rows(self) -> list[Any]:
+        """The rows that scenarios take the place of."""
+        kept = set(map(id, self.first_rows))
+        return [row for row in self.rows if id(row) not in kept]
+
+    def design_variable(self, column: int) -> Any:
+        return self.source.variables[self.design_columns[column]]
+
+    def alive(self, up: Mask) -> list[Any]:
+        """`first_variables`, with None for those of the sites that are down."""
+        counts = np.append(up, True)[self.form.site_of].tolist()
+        return [
+            v if alive else None for v, alive in zip(self.first_variables, counts, strict=False)
+        ]
 
 
-def split(declaration: Declaration, rows: Sequence[Any], objective: Any, clock: Clock) -> Stages:
-    sites, first_variables, site_of = declaration.first_variables()
-    penalties = declaration.penalties()
-    read = coefficients(rows, objective, first_variables, clock)
-    domain, count = domains(read.variables, clock), len(first_variables)
-    clock.check()
-    fixed = ~np.isnan(domain.value)
-    later = np.arange(len(fixed)) >= count
-    operating = np.flatnonzero(later & ~fixed)
-    variables = [read.variables[n] for n in operating.tolist()]
+def split(source: Source) -> Stages:
+    whole, roles = source.whole, infer(source.whole)
+    program, design = whole.program, roles.design
+    operating, constant = ~design & ~source.fixed, ~design & source.fixed
+    is_operating = _operating_rows(source, operating, constant) & ~roles.defining
+    if constant.any():
+        values = np.where(constant, program.lower, 0.0)
+        offset = program.offset + float(program.cost @ values)
+        program = replace(program.shifted(program.matrix @ values), offset=offset)
 
-    # A row is an operating row if it mentions an operating variable, even one that is fixed.
-    mentions = later & ~fixed
-    if (later & fixed).any():
-        families = {id(variable.parent_component()) for variable in variables}
-        for n in np.flatnonzero(later & fixed):
-            mentions[n] = id(read.variables[n].parent_component()) in families
-    is_operating = row_sums(read.matrix, mentions[read.matrix.indices])[:-1] > 0
-    identities = np.fromiter(map(id, rows), dtype=np.intp, count=len(rows))
-    penalised = np.isin(identities, list(penalties))
-    is_operating |= penalised
-
-    sense = 1 if objective.sense == pyo.minimize else -1
-    shift = read.matrix @ np.where(later & fixed, domain.value, 0.0)
-    read.matrix.eliminate_zeros()
-    whole = Program(
-        sense * read.matrix[-1].toarray()[0],
-        np.where(fixed, domain.value, domain.lower),
-        np.where(fixed, domain.value, domain.upper),
-        domain.integer,
-        read.matrix,
-        read.lower - shift,
-        read.upper - shift,
+    first_rows, first_columns = np.flatnonzero(~is_operating), np.flatnonzero(design)
+    first = program.take(first_rows, first_columns)
+    rows, firm, copied = _routed(source, roles, is_operating)
+    columns = np.flatnonzero(operating | copied)
+    terms = program.matrix[rows]
+    firm_terms = with_data(terms, terms.data * firm) if firm.any() else None
+    if firm_terms is not None:
+        terms = with_data(terms, terms.data * ~firm)
+    second = Program(
+        np.where(copied, 0.0, program.cost)[columns],
+        np.where(copied, -np.inf, program.lower)[columns],
+        np.where(copied, np.inf, program.upper)[columns],
+        (program.integer & ~copied)[columns],
+        terms[:, columns],
+        program.row_lower[rows],
+        program.row_upper[rows],
     )
-    first_rows, second_rows = np.flatnonzero(~is_operating), np.flatnonzero(is_operating)
-    first = replace(whole.take(first_rows, np.arange(count)), offset=-sense * whole.row_lower[-1])
-    program = whole.take(second_rows, operating)
-    clock.check()
-    shortfalls = [
-        Shortfall(row, sign, penalties[identities[second_rows[row]]])
-        for row in np.flatnonzero(penalised[second_rows]).tolist()
-        for sign in _directions(program, row)
-    ]
-    program = _with_shortfalls(program, shortfalls)
+    link = terms[:, first_columns]
+    if copied.any():
+        link = with_data(link, link.data * ~copied[first_columns][link.indices])
+    site_of = whole.site_of[first_columns]
+    low, high = _seen_range(first, whole.low[design], whole.high[design], whole.declared[design])
+    in_full: set[tuple[int, int]] = set()
+    if firm_terms is not None:
+        pairs = zip(entry_rows(firm_terms).tolist(), firm_terms.indices.tolist(), strict=True)
+        in_full = {(row, id(source.variables[column])) for row, column in pairs}
+        first, link, twins = _with_twins(
+            first, link, firm_terms[:, first_columns], site_of, low, high
+        )
+        site_of = np.append(site_of, np.full(len(twins), -1))
+        low, high = np.append(low, low[twins]), np.append(high, high[twins])
+        first_columns = np.append(first_columns, first_columns[twins])
+
+    shortfalls = _shortfalls(source, rows)
+    second = _with_shortfalls(second, shortfalls)
+    unmet = np.arange(len(second.cost)) >= len(columns)
     return Stages(
-        sites,
-        site_of,
-        first,
-        first_variables,
-        [rows[n] for n in first_rows.tolist()],
-        np.minimum(np.minimum(domain.lower[:count], first.lower), 0.0),
-        np.maximum(np.maximum(domain.upper[:count], first.upper), 0.0),
-        SecondStage(program, read.matrix[:, :count][second_rows]),
-        variables,
-        [rows[n] for n in second_rows.tolist()],
+        source,
+        roles,
+        TwoStage.of(first, SecondStage(second, link), site_of, low, high, unmet),
+        first_columns,
+        _picked(source.variables, np.flatnonzero(design)),
+        _picked(source.rows, first_rows),
+        columns,
+        _picked(source.variables, columns),
+        _picked(source.rows, rows),
         shortfalls,
-        objective,
-        sense,
+        in_full,
     )
 
 
-def _directions(program: Program, row: int) -> tuple[float, ...]:
-    """Which way a row falls short: toward its one finite side, or else toward zero."""
-    lower, upper = program.row_lower[row], program.row_upper[row]
-    if upper == np.inf or lower > 0:
-        return (1.0,)
-    if lower == -np.inf or upper < 0:
-        return (-1.0,)
-    matrix = program.matrix
-    signs = np.sign(matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]])
-    one_way = lower == upper and len(signs) and np.all(signs == signs[0])
-    return (float(signs[0]),) if one_way else (1.0, -1.0)
+def _picked(components: list[Any], positions: Indices) -> list[Any]:
+    if len(positions) and positions[-1] - positions[0] == len(positions) - 1:
+        return components[positions[0] : positions[-1] + 1]
+    return [components[n] for n in positions.tolist()]
+
+
+def _operating_rows(source: Source, operating: Mask, constant: Mask) -> Mask:
+    """Those that have a penalty or an operating variable, even one that is fixed."""
+    counted = operating.copy()
+    if constant.any():
+        family = [id(variable.parent_component()) for variable in source.variables]
+        counted |= constant & np.isin(family, np.array(family)[operating])
+    rows, columns = source.mentioned
+    return marked(rows[counted[columns]], len(source.rows)) | source.whole.penalised
+
+
+def _routed(source: Source, roles: Roles, is_operating: Mask) -> tuple[Indices, Mask, Mask]:
+    """The rows of the second stage, which of their entries are firm, and the followers it copies."""
+    matrix, copied = source.whole.program.matrix, np.zeros_like(roles.follows)
+    if not roles.follows.any() and not roles.in_full.any():
+        rows = np.flatnonzero(is_operating)
+        return rows, np.zeros(0, dtype=bool), copied
+    row, column = entry_rows(matrix), matrix.indices
+    paid = roles.sums[row] & roles.follows[column] & (roles.price != 0)[column]
+    firm = is_operating[row] & roles.design[column] & (roles.in_full[row] | paid)
+    used = is_operating
+    while (found := marked(column[used[row] & ~firm], len(copied)) & roles.follows & ~copied).any():
+        copied |= found
+        used = used | marked(roles.defined_by[found], len(used))
+    return np.flatnonzero(used), firm[used[row]], copied
+
+
+def _seen_range(first: Program, low: Floats, high: Floats, declared: Mask) -> tuple[Floats, Floats]:
+    if declared.all():
+        return low, high
+    lower, upper = implied_bounds(replace(first, lower=low, upper=high))
+    return np.where(declared, low, np.minimum(lower, 0)), np.where(
+        declared, high, np.maximum(upper, 0)
+    )
+
+
+def _with_twins(
+    first: Program,
+    link: sparse.csr_matrix,
+    firm: sparse.csr_matrix,
+    site_of: Indices,
+    low: Floats,
+    high: Floats,
+) -> tuple[Program, sparse.csr_matrix, Indices]:
+    """A firm term on a column that can fail goes to a copy of that column, which cannot."""
+    twins = np.unique(firm.indices[site_of[firm.indices] >= 0]).astype(np.intp)
+    same = sparse.hstack(
+        [sparse.identity(len(low), format="csr")[twins], -sparse.identity(len(twins))]
+    )
+    first = first.with_columns(
+        np.zeros(len(twins)), low[twins], high[twins], None, first.integer[twins]
+    )
+    never_fails = with_data(firm, firm.data * (site_of[firm.indices] < 0))
+    link = sparse.hstack([link + never_fails, firm[:, twins]], format="csr")
+    return first.with_rows(same, 0.0, 0.0), link, twins
+
+
+def _shortfalls(source: Source, rows: Indices) -> list[Shortfall]:
+    verdict, position = source.verdict, np.searchsorted(rows, source.named).tolist()
+    facts = zip(
+        position, source.penalties, verdict.rises, verdict.falls, verdict.capped, strict=True
+    )
+    return [
+        Shortfall(row, sign, penalty, bool(capped))
+        for row, penalty, rises, falls, capped in facts
+        for sign in (1.0,) * bool(rises) + (-1.0,) * bool(falls)
+    ]
 
 
 def _with_shortfalls(program: Program, shortfalls: list[Shortfall]) -> Program:
     if not shortfalls:
         return program
+    rows, sign = [s.row for s in shortfalls], np.array([s.sign for s in shortfalls])
     columns = sparse.csr_matrix(
-        ([s.sign for s in shortfalls], ([s.row for s in shortfalls], np.arange(len(shortfalls)))),
-        shape=(len(program.row_lower), len(shortfalls)),
+        (sign, (rows, np.arange(len(rows)))), shape=(len(program.row_lower), len(rows))
     )
-    return program.with_columns(
-        np.array([s.penalty.cost for s in shortfalls]), 0.0, np.inf, columns
-    )
-
-
-def active_parts(model: Any, skip: Any) -> tuple[list[Any], list[Any]]:
-    """The active rows and objectives of a model, leaving out the block `skip`."""
-    rows: list[Any] = []
-    objectives: list[Any] = []
-    shared = False
-    pending = [model]
-    while pending:
-        block = pending.pop(0)
-        for component in block.component_objects(active=True, descend_into=False):
-            kind = component.ctype
-            if component is skip or not hasattr(component, "deactivate") or kind is pyo.Suffix:
-                continue
-            members = [member for member in _members(component) if member.active]
-            shared |= component.is_reference()
-            if kind is pyo.Constraint:
-                rows += members
-            elif kind is pyo.Objective:
-                objectives += members
-            elif kind is pyo.Block or component.ctype.__name__ == "Piecewise":
-                pending += members
-            elif members:
-                raise ReliableLocationError(
-                    f"'{component.name}' is a {kind.__name__}, which ReliableLocation cannot read. "
-                    "Turn it into linear constraints first, with a transformation such as "
-                    "gdp.bigm or core.logical_to_linear, or deactivate it."
-                )
-    if shared:
-        rows, objectives = (list({id(c): c for c in part}.values()) for part in (rows, objectives))
-    return rows, objectives
-
-
-def _members(component: Any) -> Any:
-    """`values()` looks each member up by its index, which costs as much as reading the row."""
-    stored = getattr(component, "_data", None)
-    return stored.values() if type(stored) is dict else component.values()
-
-
-def only_objective(objectives: Sequence[Any]) -> Any:
-    if not objectives:
-        raise ReliableLocationError("The model has no active objective. Add or activate one.")
-    if len(objectives) > 1:
-        raise ReliableLocationError(
-            f"The model has {len(objectives)} active objectives: "
-            f"{some(repr(o.name) for o in objectives)}. Deactivate all but one."
-        )
-    return objectives[0]
+    asked = np.where(sign > 0, program.row_lower[rows], -program.row_upper[rows])
+    most = np.where([s.capped for s in shortfalls], asked, np.inf)
+    return program.with_columns(np.array([s.penalty.cost for s in shortfalls]), 0.0, most, columns)

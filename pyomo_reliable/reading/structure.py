@@ -1,22 +1,18 @@
-"""Choosing the fastest recourse that is provably the author's problem, and saying why."""
+"""Saying in plain sentences what was inferred, rewritten and recognised."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arrays.program import Array, row_sums
-from ..clock import Clock
-from ..recourse.assignment import Assignment
-from ..recourse.base import Recourse
-from ..recourse.general import DemandRows, General
-from ..recourse.operator import Operator
-from . import routing
-from .allocation import Allocation, Arcs, NetworkOnly
-from .shape import Mismatch, Shape
+from ..arrays.types import Indices, Mask
+from ..recognise.choose import Recognised
+from ..recognise.match import Mismatch
+from ..rewrites.step import Step
+from .components import families
 from .stages import Stages
 
 
@@ -31,95 +27,91 @@ class Structure:
     blocking_row: str | None = None
     """The row that kept a general model off the fast paths."""
     reason: str | None = None
+    stages: tuple[str, ...] = ()
+    """What was inferred about when each variable is decided, and about which rows may go unmet."""
+    rewrites: tuple[str, ...] = ()
+    """The equivalences that were applied, in order. They leave the model itself as it is."""
 
-    def __str__(self) -> str:
+    @property
+    def headline(self) -> str:
         worst = "are the worst case" if self.nested_is_exact else "give only a lower bound"
         text = f"Structure: {self.name}. Nested scenarios {worst}."
         where = f" at row '{self.blocking_row}'" if self.blocking_row else ""
         return f"{text} No fast path{where}: {self.reason}." if self.reason else text
 
-
-@dataclass(frozen=True)
-class Recognised:
-    recourse: Recourse
-    structure: Structure
-    plan: Callable[[Array], Array]
-    """Optimal values of the operating columns, at a design that can operate."""
-    customer_rows: Array
-    arcs: Arcs | None = None
+    def __str__(self) -> str:
+        return "\n- ".join([self.headline, *self.stages, *self.rewrites])
 
 
-def recognise(stages: Stages, clock: Clock) -> Recognised:
-    named: list[Array] = []
+def outline(stages: Stages, recognised: Recognised) -> Structure:
+    """Without the sentences, which take a look at every variable."""
+    recourse, mismatch = recognised.match.recourse, recognised.mismatch
+    blame = _blame(mismatch, stages) if mismatch else (None, None)
+    return Structure(recourse.name, recourse.supermodular, *blame)
 
-    def names(rows: Array) -> list[Hashable]:
-        named.append(rows)
-        return _customer_names([stages.rows[n] for n in rows.tolist()])
 
-    def by_solving(x: Array) -> Array:
-        plan = Operator(stages.second).solve(x)[1]
-        assert plan is not None
-        return stages.second.program.snap(plan)
+def stage_sentences(stages: Stages) -> Iterator[str]:
+    source, roles, verdict = stages.source, stages.roles, stages.source.verdict
 
-    first = stages.first
-    whole = first.integer & (first.lower == np.round(first.lower))
-    whole |= (first.lower == first.upper) & np.isin(first.lower, (0, 1)) & (stages.high <= 1)
-    shape = Shape(stages.second, stages.site_of, stages.low, stages.high, whole)
-    clock.check()
-    try:
-        shape.check_columns()
-        if _looks_routed(shape):
-            hub, legs = routing.recognise(shape, names)
-            structure = Structure(hub.name, False)
-            return Recognised(hub, structure, lambda x: legs.plan(hub, x), named[-1])
-        recourse, arcs = Allocation(shape).recourse(names, stages.is_shortfall)
-    except Mismatch as mismatch:
-        rows = _demand_rows(stages)
-        general = General(
-            stages.second,
-            stages.site_of,
-            stages.low,
-            stages.high,
-            DemandRows(rows, names(rows), stages.is_shortfall),
-            isinstance(mismatch, NetworkOnly),
+    def variables(mask: Mask) -> str:
+        return families(source.variables[n] for n in np.flatnonzero(mask).tolist())
+
+    def rows(positions: Indices) -> str:
+        return families(source.rows[n] for n in positions.tolist())
+
+    copied = np.zeros_like(roles.design)
+    copied[stages.operating_columns] = True
+    firm = families(stages.rows[row] for row, _ in sorted(stages.in_full))
+    for sentence, names in (
+        (
+            "Decided beforehand and paid in full, as they only describe the design: {}.",
+            variables(roles.design & ~source.whole.declared),
+        ),
+        (
+            "Operating rows see these follow their sites when those are down: {}.",
+            variables(roles.design & copied),
+        ),
+        ("These rows count the cost of the design in full, whatever is down: {}.", firm),
+        ("Chosen again in each scenario: {}.", variables(copied & ~roles.design)),
+        (
+            "These rows are no demand, so they hold despite the penalty: {}.",
+            rows(source.named[~verdict.rises & ~verdict.falls]),
+        ),
+        (
+            "These rows balance flows, so they fall short by no more than they ask for: {}.",
+            rows(source.named[verdict.capped]),
+        ),
+    ):
+        if names:
+            yield sentence.format(names)
+
+
+def rewrite_sentences(stages: Stages, steps: tuple[Step, ...]) -> Iterator[str]:
+    """A rewrite that was applied several times gets one sentence."""
+    operating = stages.variables
+
+    def known(components: Any, positions: Indices, count: int) -> str:
+        read = positions[(positions >= 0) & (positions < count)]
+        return families(map(components, read.tolist()))
+
+    for sentence in dict.fromkeys(step.sentence for step in steps):
+        alike = [step for step in steps if step.sentence == sentence]
+        rows, columns, design = (
+            np.concatenate([getattr(step, part) for step in alike])
+            for part in ("rows", "columns", "design")
         )
-        structure = Structure(general.name, general.supermodular, *_blame(mismatch, shape, stages))
-        return Recognised(general, structure, by_solving, rows)
-    structure = Structure(recourse.name, recourse.supermodular)
-    if isinstance(recourse, Assignment):
-        return Recognised(
-            recourse, structure, lambda x: arcs.plan(recourse.choice(x)), named[-1], arcs
+        yield sentence.format(
+            rows=known(stages.rows.__getitem__, rows, len(stages.rows)) or "derived rows",
+            columns=known(operating.__getitem__, columns, len(operating)) or "derived terms",
+            design=known(stages.design_variable, design, len(stages.design_columns)),
         )
-    return Recognised(recourse, structure, by_solving, named[-1])
 
 
-def _looks_routed(shape: Shape) -> bool:
-    """Only decides whose complaint is reported, if neither recogniser fits."""
-    return bool((shape.mixed & (shape.lower == shape.upper)).sum() > 1)
-
-
-def _blame(mismatch: Mismatch, shape: Shape, stages: Stages) -> tuple[str | None, str]:
-    row = None if mismatch.row is None else stages.rows[shape.kept_rows[mismatch.row]].name
+def _blame(mismatch: Mismatch, stages: Stages) -> tuple[str | None, str]:
+    row = stages.rows[mismatch.row].name if mismatch.row >= 0 else None
     if mismatch.column is None:
         return row, mismatch.reason
-    column = shape.kept_columns[mismatch.column]
-    subject = (
-        "its shortfall" if stages.is_shortfall[column] else f"'{stages.variables[column].name}'"
-    )
+    subject = "a variable" if mismatch.column < 0 else "its shortfall"
+    if 0 <= mismatch.column < len(stages.variables):
+        subject = f"'{stages.variables[mismatch.column].name}'"
     return row, f"{subject} {mismatch.reason}"
-
-
-def _demand_rows(stages: Stages) -> Array:
-    """The rows that ask for something: doing nothing leaves them unmet."""
-    program = stages.second.program
-    asking = (program.row_lower > 0) | (program.row_upper < 0)
-    penalised = row_sums(program.matrix, stages.is_shortfall[program.matrix.indices]) > 0
-    return np.flatnonzero(asking & penalised if (asking & penalised).any() else asking)
-
-
-def _customer_names(rows: list[Any]) -> list[Hashable]:
-    """The rows' indices where that tells them apart, and otherwise their full names."""
-    indices = [row.index() for row in rows]
-    if None not in indices and len({id(row.parent_component()) for row in rows}) == 1:
-        return indices
-    return [row.name for row in rows]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..errors import ReliableLocationError, some
 
 
@@ -121,7 +121,7 @@ def _attempt(call: Callable[[Any], Any], key: Hashable, what: str) -> Any:
         ) from error
 
 
-def numbers(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Array:
+def numbers(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Floats:
     result = np.empty(len(entries))
     for position, (key, entry) in enumerate(zip(keys, entries, strict=True)):
         number = entry
@@ -139,7 +139,7 @@ def numbers(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Arra
     return result
 
 
-def probabilities(given: Any, sites: Sequence[Hashable], model: Any = None) -> Array:
+def probabilities(given: Any, sites: Sequence[Hashable], model: Any = None) -> Floats:
     failure = numbers(tabulate(given, sites, "failure", model), sites, "failure")
     for j in np.flatnonzero((failure < 0) | (failure > 1)).tolist():
         raise ReliableLocationError(
@@ -149,7 +149,7 @@ def probabilities(given: Any, sites: Sequence[Hashable], model: Any = None) -> A
     return failure
 
 
-def penalties(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Array:
+def penalties(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Floats:
     cost = numbers(entries, keys, what)
     for n in np.flatnonzero(cost < 0).tolist():
         where = "" if keys[n] is None else f" for {keys[n]!r}"

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays.program import Array
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import UNLIMITED, Clock
-from ..disruption.laws import Independent, Law, Nested
+from ..disruption.laws import Blend, Independent, Law, Nested
 from .assignment_cuts import Ranking, independent_cuts, nested_cuts, prices
 from .base import SHORTAGE_TOLERANCE, Recourse, Service, by_site
 from .cuts import Cuts, Planes
+from .tactics import CLOSED_FORM
 
-_FEWEST_GROUPS, _MOST_GROUPS = 24, 300
+_FEWEST_GROUPS, _MOST_GROUPS = 24, 300  # fewer take more rounds, and more a slower master
 
 
 class Assignment(Recourse):
@@ -28,18 +29,19 @@ class Assignment(Recourse):
 
     name = "assignment"
     supermodular = True
-    closed_form = True
+    tactics = CLOSED_FORM
 
     def __init__(
         self,
-        cost: Array,
-        fallback: Array,
-        site_of: Array,
+        cost: Floats,
+        fallback: Floats,
+        site_of: Indices,
         customers: Sequence[Hashable],
-        lost: Array | None = None,
+        lost: Mask | None = None,
     ) -> None:
         self.site_of, self.customers = site_of, customers
         self._allowed = np.isfinite(cost)
+        self.linked = self._allowed.any(axis=0)
         self._needy = np.isinf(fallback)
         self._lost = ~self._needy if lost is None else lost
         # Feasibility cuts give a customer without a fallback a site in every scenario,
@@ -59,31 +61,31 @@ class Assignment(Recourse):
         return Ranking(self._cost, self._fallback)
 
     @cached_property
-    def _cover(self) -> Array:
+    def _cover(self) -> Floats:
         return self._allowed[self._needy].astype(float)
 
-    def _strands(self, x: Array) -> bool:
+    def _strands(self, x: Floats) -> bool:
         return bool((self._cover @ x < 1 - SHORTAGE_TOLERANCE).any())
 
-    def _failure(self, law: Nested | Independent) -> Array:
+    def _failure(self, law: Nested | Independent) -> Floats:
         return np.append(law.failure, 0.0)[self.site_of]
 
-    def cost(self, x: Array, clock: Clock = UNLIMITED) -> float:
+    def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
         if self._strands(x):
             return math.inf
         return float(np.column_stack([self._cost[:, x > 0.5], self._fallback]).min(axis=1).sum())
 
-    def choice(self, x: Array) -> Array:
+    def choice(self, x: Floats) -> Indices:
         """The column that serves each customer, or -1 for its fallback."""
         offered = np.where(self._usable & (x > 0.5), self._cost, np.inf)
         return np.where(np.isfinite(offered.min(axis=1)), offered.argmin(axis=1), -1)
 
-    def service(self, x: Array) -> Service:
+    def service(self, x: Floats) -> Service:
         choice = self.choice(x)
         chosen = (choice[:, None] == np.arange(len(x))).astype(float)
         return Service(by_site(chosen, self.site_of), ((choice < 0) & self._lost).astype(float))
 
-    def planes(self, x: Array, clock: Clock = UNLIMITED) -> Planes | None:
+    def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
         if self._strands(x):
             return None
         price = prices(self._ranking, x)
@@ -91,12 +93,27 @@ class Assignment(Recourse):
             self._grouped(price), self._grouped(np.maximum(price[:, None] - self._cost, 0.0))
         )
 
-    def shortage(self, x: Array, clock: Clock = UNLIMITED) -> Planes:
+    def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
         return Planes(np.ones(len(self._cover)), self._cover)
 
-    def expected_cost(self, x: Array, law: Law, clock: Clock = UNLIMITED) -> float:
+    def has_formula_for(self, law: Law) -> bool:
+        return True
+
+    def as_base(self, law: Blend) -> tuple[Blend, Floats]:
+        return law, np.ones(1)
+
+    def sharpened(self, cuts: Cuts, floor: Floats, integer: Mask) -> Cuts:
+        return cuts  # no site can take a customer below its floor
+
+    def expected_bracket(
+        self, x: Floats, law: Law, clock: Clock, tolerance: float = 0.0, enough: float = math.inf
+    ) -> tuple[float, float]:
+        cost = self.expected_cost(x, law, clock)
+        return cost, cost
+
+    def expected_cost(self, x: Floats, law: Law, clock: Clock = UNLIMITED) -> float:
         if not isinstance(law, Nested | Independent):
-            return super().expected_cost(x, law, clock)
+            return super().expected_bracket(x, law, clock)[1]
         if self._strands(x * self.alive(law.hardest[0])):
             return math.inf
         opened = np.flatnonzero(x > 0.5)
@@ -112,7 +129,9 @@ class Assignment(Recourse):
         all_nearer_down = np.cumprod(np.append(failure, 0.0)[order[:, :-1]], axis=1)
         return float(offers[:, 0].sum() + (np.diff(offers, axis=1) * all_nearer_down).sum())
 
-    def expected_cuts(self, x: Array, law: Law, bands: int = 1, clock: Clock = UNLIMITED) -> Cuts:
+    def expected_cuts(
+        self, x: Floats, law: Law, bands: int = 1, clock: Clock = UNLIMITED, coarse: bool = False
+    ) -> Cuts:
         if not isinstance(law, Nested | Independent):
             return super().expected_cuts(x, law, bands, clock)
         if self._strands(x * self.alive(law.hardest[0])):
@@ -122,7 +141,7 @@ class Assignment(Recourse):
         return Cuts.of(self._grouped(constant), self._grouped(slope))
 
 
-def _neighbourhoods(cost: Array) -> sparse.csr_matrix | None:
+def _neighbourhoods(cost: Floats) -> sparse.csr_matrix | None:
     """Group customers that like the same sites, so that the master has a theta per group.
 
     The master's LP slows with the square of its rows, and neighbours have much the same cuts.

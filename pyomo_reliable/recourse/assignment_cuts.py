@@ -10,17 +10,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ..arrays.program import Array
+from ..arrays.tolerances import NOISE
+from ..arrays.types import Floats, Indices
 from ..clock import Clock
 
-_BLOCK = 200_000
-_ONE = 1 - 1e-9
+_BLOCK = 200_000  # entries: a few arrays of this size fit in cache
+_ONE = 1 - NOISE
 
 
 class Ranking:
     """Each customer's sites from cheapest to dearest, with its fallback last."""
 
-    def __init__(self, cost: Array, fallback: Array) -> None:
+    def __init__(self, cost: Floats, fallback: Floats) -> None:
         self.cost = cost
         self.width = cost.shape[1]
         self.order = np.argsort(cost, axis=1).astype(np.int32)
@@ -35,7 +36,7 @@ class Ranking:
             yield slice(start, start + size)
 
 
-def _critical_ranks(rank: Array, x: Array, level: Array, levels: int, width: int) -> Array:
+def _critical_ranks(rank: Indices, x: Floats, level: Indices, levels: int, width: int) -> Indices:
     """Where the sites of level below t, nearest first, add up to one unit, for t = 0..levels.
 
     `rank`, `x` and `level` cover the support of x. The rank `width` stands for the fallback.
@@ -55,13 +56,13 @@ def _critical_ranks(rank: Array, x: Array, level: Array, levels: int, width: int
     return np.take_along_axis(ranks, position, axis=1)
 
 
-def prices(ranking: Ranking, x: Array) -> Array:
+def prices(ranking: Ranking, x: Floats) -> Floats:
     """Each customer's dual price in a single scenario."""
     support = np.flatnonzero(x > 0)
     rank = _critical_ranks(
         ranking.rank[:, support],
         x[support],
-        np.zeros(len(support)),
+        np.zeros(len(support), dtype=int),
         min(len(support), 1),
         ranking.width,
     )
@@ -69,8 +70,8 @@ def prices(ranking: Ranking, x: Array) -> Array:
 
 
 def nested_cuts(
-    ranking: Ranking, failure: Array, x: Array, clock: Clock
-) -> tuple[Array, sparse.csr_matrix]:
+    ranking: Ranking, failure: Floats, x: Floats, clock: Clock
+) -> tuple[Floats, sparse.csr_matrix]:
     """Integrate the single-scenario cut over the uniform u that drives the nested law.
 
     The price is a falling step function of u, so site j's coefficient is the area between the
@@ -109,8 +110,8 @@ def nested_cuts(
 
 
 def independent_cuts(
-    ranking: Ranking, failure: Array, x: Array, clock: Clock
-) -> tuple[Array, sparse.csr_matrix]:
+    ranking: Ranking, failure: Floats, x: Floats, clock: Clock
+) -> tuple[Floats, sparse.csr_matrix]:
     """Bound the chance that a customer's r nearest sites are all closed or down, for each r.
 
     For any set A that chance is at least `prod(q[A]) * (1 - sum((1 - q) * x outside A))`.

@@ -10,19 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.program import Array, SecondStage
+from ..arrays.groups import membership
+from ..arrays.program import SecondStage
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import UNLIMITED, Clock
-from ..disruption.laws import Finite, Law
-from .cuts import FEASIBILITY, Cuts, Planes
+from ..disruption import laws
+from ..disruption.laws import Blend, Finite, Law
+from .cuts import FEASIBILITY, Cuts, Planes, clipped
+from .tactics import LARGE_LPS
 
 SHORTAGE_TOLERANCE = 1e-7
+"""In customers' worth. The LPs' own tolerance, so that they agree on what can operate."""
+_THETAS = 32  # bands of scenarios times parts of the cost: more slow the master, fewer the root
+_COARSE_STEP = 0.5  # sites' worth by which scenarios that share their planes may differ
 
 
 class Service(NamedTuple):
     """Who serves whom, as shares of each customer's demand."""
 
-    by_site: Array
-    unmet: Array
+    by_site: Floats
+    """Customers by sites."""
+    unmet: Floats
 
 
 class Recourse(ABC):
@@ -32,10 +40,12 @@ class Recourse(ABC):
     """
 
     name: str
-    site_of: Array
+    site_of: Indices
     """The site of each first-stage column, or -1 if it never fails."""
+    linked: Mask
+    """The first-stage columns that the cost depends on."""
     customers: Sequence[Hashable]
-    floor: Array
+    floor: Floats
     """For each additive part of the cost, a lower bound that holds in every scenario."""
     monotone = True
     """More sites never cost more."""
@@ -43,108 +53,146 @@ class Recourse(ABC):
     """Proven, so that the nested law is the worst."""
     integer = False
     """Cuts come from a relaxation, and need not reach the cost."""
-    closed_form = False
-    """Expected costs and cuts take no LP, even under independent failures."""
-    wants_stabilising = False
-    """Cuts are much better when made a little inside the feasible region."""
-    rough = False
-    """With integer plans, `cost` may then be that of a good plan: quick, and an upper bound."""
+    tactics = LARGE_LPS
 
     @abstractmethod
-    def cost(self, x: Array, clock: Clock = UNLIMITED) -> float:
+    def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
         """The exact cost at a design; inf if it cannot operate."""
 
     @abstractmethod
-    def planes(self, x: Array, clock: Clock = UNLIMITED) -> Planes | None:
+    def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
         """Supporting planes at any x, fractional or not; None if x cannot operate."""
 
     @abstractmethod
-    def shortage(self, x: Array, clock: Clock = UNLIMITED) -> Planes:
+    def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
         """Planes under a measure of infeasibility, which is zero wherever x can operate."""
 
     @abstractmethod
-    def service(self, x: Array) -> Service:
+    def service(self, x: Floats) -> Service:
         """An optimal plan at a design that can operate."""
+
+    def bracket(self, x: Floats, clock: Clock, tolerance: float = 0.0) -> tuple[float, float]:
+        """Bounds on `cost` that are within `tolerance`. Only integer plans leave them apart."""
+        cost = self.cost(x, clock)
+        return cost, cost
+
+    def planes_at(self, points: Floats, clock: Clock) -> list[Planes | None]:
+        """At each row of `points`, or up to the first that cannot operate."""
+        found: list[Planes | None] = []
+        for point in points:
+            clock.check()
+            found.append(self.planes(point, clock))
+            if found[-1] is None:
+                break
+        return found
 
     def as_program(self) -> SecondStage:
         """The same problem as a MILP. Needed where the worst case takes a search."""
         raise NotImplementedError
 
-    def cost_table(self, x: Array, sites: Array, clock: Clock) -> Array | None:
+    def cost_table(self, x: Floats, sites: Indices, clock: Clock) -> Floats | None:
         """The cost in every state of `sites`, ordered as `all_states`, if there is a shortcut."""
         return None
+
+    def operates(self, x: Floats) -> bool:
+        return math.isfinite(self.bracket(x, UNLIMITED, math.inf)[1])
+
+    def surely_operates(self, most: Floats, clock: Clock) -> bool:
+        """Whether it is quick to see that some first stage up to `most` can operate."""
+        return self.planes(np.where(self.linked, most, 0.0), clock) is not None
 
     @cached_property
     def site_count(self) -> int:
         return int(self.site_of.max()) + 1
 
     @cached_property
-    def linked(self) -> Array:
-        """The first-stage columns that the cost depends on."""
-        return self.site_of >= 0
-
-    @cached_property
-    def nonnegative(self) -> Array:
+    def nonnegative(self) -> Mask:
         """The first-stage columns that are never negative, among those the cost depends on."""
         return np.ones(len(self.site_of), dtype=bool)
 
-    def alive(self, up: Array) -> Array:
+    def alive(self, up: Any) -> Any:
         """Spread a value per site over the first-stage columns."""
         return np.where(self.site_of >= 0, up[..., self.site_of], True)
 
-    def open_sites(self, x: Array) -> Array:
+    def open_sites(self, x: Floats) -> Mask:
         mask = np.zeros(self.site_count + 1, dtype=bool)
         mask[self.site_of[x != 0]] = True
         return mask[:-1]
 
-    def scenario_costs(self, x: Array, law: Finite, clock: Clock = UNLIMITED) -> Array:
+    def states(self, x: Floats, law: Finite) -> tuple[Floats, Indices]:
+        """The first stage in each distinct state of its open sites, and each scenario's state."""
         first, state = law.distinct(self.open_sites(x))
-        costs = []
-        for up in law.up[first]:
-            clock.check()
-            costs.append(self.cost(x * self.alive(up), clock))
-        return np.array(costs)[state]
+        return x * self.alive(law.up[first]), state
 
-    def relaxed_costs(self, x: Array, law: Finite, clock: Clock = UNLIMITED) -> Array:
+    def scenario_costs(
+        self, x: Floats, law: Finite, clock: Clock = UNLIMITED, tolerance: float = 0.0
+    ) -> Floats:
+        """Those of plans that are within `tolerance` of the best."""
+        points, state = self.states(x, law)
+        return narrowed(self, points, np.ones(len(points)), clock, tolerance)[1][state]
+
+    def relaxed_costs(self, x: Floats, law: Finite, clock: Clock = UNLIMITED) -> Floats:
         """The height of the planes in each scenario, at a point that can operate in all."""
-        first, state = law.distinct(self.open_sites(x))
-        costs = []
-        for point in x * self.alive(law.up[first]):
-            clock.check()
-            planes = self.planes(point, clock)
-            costs.append(
-                math.inf if planes is None else sum(planes.constant - planes.slope @ point)
-            )
-        return np.array(costs)[state]
+        points, state = self.states(x, law)
+        costs = np.full(len(points), np.inf)
+        for n, planes in enumerate(self.planes_at(points, clock)):
+            costs[n] = math.inf if planes is None else planes.at(points[n])
+        return costs[state]
 
-    def expected_cost(self, x: Array, law: Law, clock: Clock = UNLIMITED) -> float:
+    def has_formula_for(self, law: Law) -> bool:
+        """Whether expected costs and cuts under this law need no list of its scenarios."""
+        return False
+
+    def as_base(self, law: Blend) -> tuple[Blend, Floats]:
+        """The law in the form that cuts are made for, and the probability of each band of it."""
+        listed = laws.listed(law).merged()
+        count = len(listed.probability)
+        bands = max(1, min(count, _THETAS // len(self.floor)))
+        return ((1.0, listed),), np.bincount(band_of(count, bands), listed.probability)
+
+    def sharpened(self, cuts: Cuts, floor: Floats, integer: Mask) -> Cuts:
+        return clipped(cuts, floor, integer, self.nonnegative)
+
+    def expected_bracket(
+        self, x: Floats, law: Law, clock: Clock, tolerance: float = 0.0, enough: float = math.inf
+    ) -> tuple[float, float]:
+        """Bounds on the expected cost: within `tolerance`, unless the lower one passes `enough`."""
         listed = law.listed(self.open_sites(x))
-        costs = self.scenario_costs(x, listed, clock)
-        return math.inf if np.isposinf(costs).any() else float(listed.probability @ costs)
+        points, state = self.states(x, listed)
+        weight = np.bincount(state, listed.probability)
+        low, high = narrowed(self, points, weight, clock, tolerance, enough)
+        return expectation(weight, low), expectation(weight, high)
 
-    def expected_cuts(self, x: Array, law: Law, bands: int = 1, clock: Clock = UNLIMITED) -> Cuts:
-        """One cut for each part of the cost in each band of scenarios, or feasibility cuts."""
-        sites = self.open_sites(x)
-        listed = law.listed(sites)
-        first, state = listed.distinct(sites)
-        band = band_of(len(state), bands)
-        constant = np.zeros((bands, len(self.floor)))
-        slope = np.zeros((*constant.shape, len(x)))
-        for number, up in enumerate(listed.up[first]):
-            clock.check()
-            planes = self.planes(x * self.alive(up), clock)
-            members = np.flatnonzero(state == number)
-            if planes is None:
-                fewest_up = members[np.argmin(listed.up[members].sum(axis=1))]
-                return self.feasibility_cuts(x, listed.up[fewest_up], clock)
-            for b in np.unique(band[members]):
-                inside = members[band[members] == b]
-                probability = listed.probability[inside]
-                constant[b] += probability.sum() * planes.constant
-                slope[b] += planes.slope * (probability @ self.alive(listed.up[inside]))
-        return Cuts.of(constant.ravel(), slope.reshape(-1, len(x)))
+    def expected_cuts(
+        self, x: Floats, law: Law, bands: int = 1, clock: Clock = UNLIMITED, coarse: bool = False
+    ) -> Cuts:
+        """One cut for each part of the cost in each band of scenarios, or feasibility cuts.
 
-    def feasibility_cuts(self, x: Array, up: Array, clock: Clock = UNLIMITED) -> Cuts:
+        Planes hold in every scenario, so `coarse` cuts borrow them from a like one.
+        """
+        listed = law.listed(self.open_sites(x))
+        points, state = self.states(x, listed)
+        solved = _representatives(points * self.linked) if coarse else np.arange(len(points))
+        found = self.planes_at(points[solved], clock)
+        if found[-1] is None:
+            members = np.flatnonzero(state == solved[len(found) - 1])
+            fewest_up = members[np.argmin(listed.up[members].sum(axis=1))]
+            return self.feasibility_cuts(x, listed.up[fewest_up], clock)
+        constant = np.array([planes.constant for planes in found if planes])
+        slope = np.array([planes.slope for planes in found if planes])
+        if coarse:
+            heights = constant.sum(axis=1) - points @ slope.sum(axis=1).T
+            state = heights.argmax(axis=1)[state]
+
+        # Each band takes from each set of planes its probability, and that of each site being up.
+        cell = band_of(len(state), bands) * len(found) + state
+        weight = membership(cell, bands * len(found)).multiply(listed.probability).tocsr()
+        chance = np.bincount(cell, listed.probability, weight.shape[0]).reshape(bands, -1)
+        chance_up = (weight @ (1.0 * self.alive(listed.up))).reshape(bands, len(found), len(x))
+        slopes = np.einsum("bsj,spj->bpj", chance_up, slope).reshape(-1, len(x))
+        return Cuts.of((chance @ constant).ravel(), slopes)
+
+    def feasibility_cuts(self, x: Floats, up: Any, clock: Clock = UNLIMITED) -> Cuts:
         """Rows that every design must satisfy to operate when only `up` is up."""
         alive = self.alive(up > 0)
         constant, slope = self.shortage(x * alive, clock)
@@ -162,11 +210,52 @@ class Recourse(ABC):
         }
 
 
-def band_of(scenarios: int, bands: int) -> Array:
+def narrowed(
+    recourse: Recourse,
+    points: Floats,
+    weight: Floats,
+    clock: Clock,
+    tolerance: float,
+    enough: float = math.inf,
+) -> tuple[Floats, Floats]:
+    """Bounds on the cost at each point, narrowed where that does most for their weighted sum."""
+    bounds = []
+    for point in points:
+        clock.check()
+        bounds.append(recourse.bracket(point, clock, math.inf))
+    low, high = np.array(bounds).T
+    settled = low >= high
+    while not settled.all() and not np.isposinf(low).any() and expectation(weight, low) < enough:
+        doubt = np.zeros(len(low))
+        doubt[~settled] = weight[~settled] * (high[~settled] - low[~settled])
+        if doubt.sum() <= tolerance:
+            break
+        n = doubt.argmax()
+        low[n], high[n] = recourse.bracket(points[n], clock, tolerance / len(low) / weight[n])
+        settled[n] = True
+    return low, high
+
+
+def expectation(weight: Floats, costs: Floats) -> float:
+    return math.inf if np.isposinf(costs).any() else float(weight @ costs)
+
+
+def _representatives(points: Floats) -> Indices:
+    """Some of the points, such that each of the others is near the last one chosen before it."""
+    scale = np.maximum(np.abs(points).max(axis=0), 1.0)
+    chosen = [0]
+    for n in range(1, len(points)):
+        distance = (np.abs(points[n] - points[chosen[-1]]) / scale).sum()
+        if distance > _COARSE_STEP or n == len(points) - 1:
+            chosen.append(n)
+    return np.array(chosen)
+
+
+def band_of(scenarios: int, bands: int) -> Indices:
     return np.arange(scenarios) * bands // scenarios
 
 
-def by_site(per_column: Array, site_of: Array) -> Array:
+def by_site(per_column: Floats, site_of: Indices) -> Floats:
     """Sum the columns of a customer-by-column table into sites."""
     table = np.zeros((len(per_column), site_of.max() + 2))
     np.add.at(table.T, site_of, per_column.T)

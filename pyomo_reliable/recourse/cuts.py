@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays.program import Array
+from ..arrays.groups import entry_rows, row_sums
+from ..arrays.types import Floats, Indices, Mask
 
 TOTAL = -1
 FEASIBILITY = -2
@@ -18,8 +19,12 @@ FEASIBILITY = -2
 class Planes(NamedTuple):
     """For each part of the cost in one scenario: `cost >= constant - slope @ x`, at every x."""
 
-    constant: Array
-    slope: Array
+    constant: Floats
+    slope: Floats
+    """Parts by first-stage columns."""
+
+    def at(self, x: Floats) -> float:
+        return float((self.constant - self.slope @ x).sum())
 
 
 @dataclass(frozen=True)
@@ -29,9 +34,10 @@ class Cuts:
     The part TOTAL stands for the sum of all thetas, and FEASIBILITY for none of them.
     """
 
-    part: Array
-    constant: Array
+    part: Indices
+    constant: Floats
     slope: sparse.csr_matrix
+    """Cuts by first-stage columns."""
 
     @classmethod
     def of(cls, constant: Any, slope: Any, part: int | None = None) -> Cuts:
@@ -57,17 +63,17 @@ class Cuts:
     def proves_infeasible(self) -> bool:
         return bool((self.part == FEASIBILITY).any())
 
-    def at(self, x: Array) -> Array:
+    def at(self, x: Floats) -> Floats:
         return self.constant - self.slope @ x
 
-    def of_parts(self, theta: Array) -> Array:
+    def of_parts(self, theta: Floats) -> Floats:
         """The thetas' side of each row."""
         return np.append(theta, [0.0, theta.sum()])[self.part]
 
-    def violation(self, x: Array, theta: Array) -> Array:
+    def violation(self, x: Floats, theta: Floats) -> Floats:
         return self.at(x) - self.of_parts(theta)
 
-    def take(self, keep: Array) -> Cuts:
+    def take(self, keep: Mask) -> Cuts:
         if keep.all():
             return self
         return Cuts(self.part[keep], self.constant[keep], self.slope[keep])
@@ -81,3 +87,14 @@ class Cuts:
 
     def total(self) -> Cuts:
         return Cuts.of(self.constant.sum(), self.slope.sum(axis=0), TOTAL)
+
+
+def clipped(cuts: Cuts, floor: Floats, integer: Mask, nonnegative: Mask) -> Cuts:
+    """No integer needs a coefficient beyond the one that takes its cut down to the floor."""
+    slope = cuts.slope.copy()
+    may_fall = (slope.data < 0) | ~nonnegative[slope.indices]
+    room = np.maximum(cuts.constant - cuts.of_parts(floor), 0.0)
+    room = np.where(row_sums(slope, may_fall) > 0, np.inf, room)
+    limit = np.where(integer[slope.indices], room[entry_rows(slope)], np.inf)
+    slope.data = np.minimum(slope.data, limit)
+    return Cuts(cuts.part, cuts.constant, slope)

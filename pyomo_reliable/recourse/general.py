@@ -11,73 +11,69 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import highs
-from ..arrays.presolve import block_labels, forced_to_zero
-from ..arrays.program import Array, SecondStage, entry_rows
+from ..arrays.groups import marked, membership
+from ..arrays.presolve import block_labels, stopped_by
+from ..arrays.program import SecondStage, activity_range
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import UNLIMITED, Clock
 from .base import Recourse, Service
 from .cuts import Planes
-from .operator import ANY_PLAN, Operator
+from .integer import IntegerPlans
+from .operator import Operator
 
-_MOST_PARTS = 100
+_MOST_PARTS = 100  # each is a theta, and a row of the master in every round
 
 
 @dataclass(frozen=True)
 class DemandRows:
     """The rows of a second stage that stand for customers, and its columns of unmet demand."""
 
-    rows: Array
+    rows: Indices
     names: Sequence[Hashable]
-    shortfall: Array
+    shortfall: Mask
 
 
 class General(Recourse):
     """`low` and `high` bound the first stage as the operating rows see it, so they include zero."""
 
     name = "general"
-    wants_stabilising = True
 
     def __init__(
         self,
         stage: SecondStage,
-        site_of: Array,
-        low: Array,
-        high: Array,
+        site_of: Indices,
+        low: Floats,
+        high: Floats,
         demand: DemandRows,
         supermodular: bool = False,
     ) -> None:
-        self._stage, self._low, self._high, self._demand = stage, low, high, demand
-        self.site_of, self.customers, self.supermodular = site_of, demand.names, supermodular
-        program, link = stage.program, stage.link
+        program, link = replace(stage.program, offset=0.0), stage.link
+        self._stage, self._low, self._high = SecondStage(program, link), low, high
+        self._demand, self.customers = demand, demand.names
+        self.site_of, self.supermodular = site_of, supermodular
+        self.linked = marked(link.indices, len(site_of))
         self.integer = bool(program.integer.any())
-
-        rows, failing = entry_rows(link), site_of[link.indices] >= 0
-        loosens = np.where(
-            link.data < 0, np.isinf(program.row_lower[rows]), np.isinf(program.row_upper[rows])
-        )
-        self.monotone = bool((loosens & (low[link.indices] >= 0))[failing].all())
+        failing = site_of[link.indices] >= 0
+        self.monotone = bool((stage.loosening & (low[link.indices] >= 0))[failing].all())
 
         # Blocks that share nothing but the first stage get a theta each, up to a point.
         count, row_block, column_block = block_labels(program.matrix)
         parts = max(1, min(count, _MOST_PARTS))
-        self._rows_of_part = _membership(row_block * parts // max(count, 1), parts)
-        self._columns_of_part = _membership(column_block * parts // max(count, 1), parts)
+        self._part_of_row = row_block * parts // max(count, 1)
+        self._columns_of_part = membership(column_block * parts // max(count, 1), parts)
         self.floor = self._floor()
 
-    def _floor(self) -> Array:
+    def _floor(self) -> Floats:
         program = self._stage.program
         if np.all((program.cost == 0) | ((program.cost > 0) & (program.lower >= 0))):
             return np.zeros(self._columns_of_part.shape[0])
-        outcome = highs.solve(self._stage.widened(self._low, self._high).relaxed())
+        outcome = highs.solve_in_any_units(self._stage.widened(self._low, self._high).relaxed())
         if outcome.x is None:  # unbounded, or infeasible so that any floor will do
             return np.full(self._columns_of_part.shape[0], min(outcome.bound, 0.0))
         return self._columns_of_part @ (program.cost * outcome.x)
 
     @cached_property
-    def linked(self) -> Array:
-        return np.bincount(self._stage.link.indices, minlength=len(self.site_of)) > 0
-
-    @cached_property
-    def nonnegative(self) -> Array:
+    def nonnegative(self) -> Mask:
         return self._low >= 0
 
     @cached_property
@@ -85,66 +81,92 @@ class General(Recourse):
         return Operator(self._stage)
 
     @cached_property
-    def _elastic(self) -> Operator:
-        """The second stage with every row's violation as the only cost."""
-        program = self._stage.program
-        each = sparse.identity(len(program.row_lower))
+    def _plans(self) -> IntegerPlans:
+        return IntegerPlans(self._operator)
+
+    @cached_property
+    def _elastic(self) -> tuple[Operator, Indices]:
+        """The second stage with violations as the only cost, and the rows that may be violated."""
+        program, link = self._stage.program, self._stage.link
+        least, most = activity_range(link, self._low, self._high)
+        at_rest = (least >= program.row_lower) & (most <= program.row_upper)
+        rests = (program.lower <= 0) & (program.upper >= 0)
+        soft = np.flatnonzero(~at_rest | (not rests.all()))
+        each = sparse.identity(len(program.row_lower), format="csc")[:, soft]
         free = replace(program.relaxed(), cost=np.zeros_like(program.cost))
-        slack = sparse.hstack([each, -each])
-        elastic = free.with_columns(np.ones(slack.shape[1]), 0.0, np.inf, slack)
-        return Operator(SecondStage(elastic, self._stage.link))
+        elastic = free.with_columns(
+            np.ones(2 * len(soft)), 0.0, np.inf, sparse.hstack([each, -each])
+        )
+        return Operator(SecondStage(elastic, link)), soft
 
     def as_program(self) -> SecondStage:
         return self._stage
 
-    def cost(self, x: Array, clock: Clock = UNLIMITED) -> float:
+    def surely_operates(self, most: Floats, clock: Clock) -> bool:
+        return False
+
+    def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
+        return self.bracket(x, clock)[1]
+
+    def bracket(self, x: Floats, clock: Clock, tolerance: float = 0.0) -> tuple[float, float]:
         if self.integer:
-            return self._operator.solve(x, clock, ANY_PLAN if self.rough else -math.inf)[0]
-        return self._operator.relaxation(x, clock)
+            known = self._plans.within(x * self.linked, clock, tolerance)
+            return known.low, known.high
+        cost = self._operator.relaxation(x, clock)
+        return cost, cost
 
-    def _planes(self, x: Array, part_costs: Array, row_prices: Array) -> Planes:
-        slope = (self._rows_of_part.multiply(row_prices) @ self._stage.link).toarray()
-        return Planes(part_costs + slope @ x, slope)
+    def plan(self, x: Floats, clock: Clock = UNLIMITED) -> tuple[Floats, float]:
+        """At a design that can operate: the columns' values, and their cost."""
+        if self.integer:
+            return self._plans.best(x * self.linked, clock)
+        cost = self._operator.relaxation(x)
+        return self._stage.program.snap(self._operator.plan()), cost
 
-    def planes(self, x: Array, clock: Clock = UNLIMITED) -> Planes | None:
-        if self._operator.relaxation(x, clock) == math.inf:
-            return None
-        plan, row_prices = self._operator.plan_and_prices()
-        costs = self._columns_of_part @ (self._stage.program.cost * plan)
-        return self._planes(x, costs, row_prices)
-
-    def shortage(self, x: Array, clock: Clock = UNLIMITED) -> Planes:
-        self._elastic.relaxation(x, clock)
-        plan, row_prices = self._elastic.plan_and_prices()
-        violation = plan[len(self._stage.program.cost) :].reshape(2, -1).sum(axis=0)
-        return self._planes(x, self._rows_of_part @ violation, row_prices)
+    def _planes(self, x: Floats, part_costs: Floats, row_prices: Floats) -> Planes:
+        link, parts = self._stage.link, len(part_costs)
+        rows = self._row_of_link
+        cell = self._part_of_row[rows] * len(x) + link.indices
+        slope = np.bincount(cell, row_prices[rows] * link.data, parts * len(x)).reshape(parts, -1)
+        return Planes(part_costs + slope @ x, slope.astype(float))
 
     @cached_property
-    def _site_of_column(self) -> sparse.csr_matrix:
-        """Marks, for each site, the operating columns that stop when it alone is down."""
-        anyway = forced_to_zero(self._stage.widened(self._low, self._high))
-        stopped = []
-        for site in range(self.site_count):
-            kept = self.site_of != site
-            low, high = np.where(kept, self._low, 0.0), np.where(kept, self._high, 0.0)
-            stopped.append(forced_to_zero(self._stage.widened(low, high)) & ~anyway)
-        return sparse.csr_matrix(np.array(stopped, dtype=float))
+    def _row_of_link(self) -> Indices:
+        link = self._stage.link
+        return np.repeat(np.arange(link.shape[0]), np.diff(link.indptr))
 
-    def service(self, x: Array) -> Service:
-        plan = self._operator.solve(x)[1]
-        assert plan is not None
+    def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
+        operator = self._operator
+        cost = operator.relaxation(x, clock)
+        if cost == math.inf:
+            return None
+        costs = np.array([cost])
+        if len(self.floor) > 1:
+            costs = self._columns_of_part @ (self._stage.program.cost * operator.plan())
+        return self._planes(x, costs, operator.row_prices())
+
+    def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
+        operator, soft = self._elastic
+        operator.relaxation(x, clock)
+        violation = operator.plan()[len(self._stage.program.cost) :].reshape(2, -1).sum(axis=0)
+        by_part = np.bincount(self._part_of_row[soft], violation, len(self.floor))
+        return self._planes(x, by_part, operator.row_prices())
+
+    @cached_property
+    def _serving_site(self) -> sparse.csr_matrix:
+        """Sites by operating columns: a share of each column for each site whose loss stops it."""
+        groups = self.site_of == np.arange(self.site_count)[:, None]
+        stopped = stopped_by(self._stage, self._low, self._high, groups)
+        return sparse.csr_matrix(stopped.multiply(1 / np.maximum(stopped.sum(axis=0), 1)))
+
+    def service(self, x: Floats) -> Service:
+        plan = self.plan(x)[0]
         rows, program = self._demand.rows, self._stage.program
         terms, direct = program.matrix[rows], self._stage.link[rows]
         lower, upper = program.row_lower[rows], program.row_upper[rows]
         wanted = np.where(lower > 0, lower, upper)
         failing = np.flatnonzero(self.site_of >= 0)
         own = direct[:, failing].multiply(x[failing])
-        served = terms.multiply(plan) @ self._site_of_column.T
-        served += own @ _membership(self.site_of[failing], self.site_count).T
+        served = terms.multiply(plan) @ self._serving_site.T
+        served += own @ membership(self.site_of[failing], self.site_count).T
         unmet = terms @ np.where(self._demand.shortfall, plan, 0.0)
         return Service(served.toarray() / wanted[:, None], unmet / wanted)
-
-
-def _membership(label: Array, count: int) -> sparse.csr_matrix:
-    size = len(label)
-    return sparse.csr_matrix((np.ones(size), (label, np.arange(size))), shape=(count, size))

@@ -4,54 +4,69 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays.program import Array
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import UNLIMITED, Clock
 from .base import SHORTAGE_TOLERANCE, Recourse, Service, by_site
 from .cuts import Planes
 from .hub_prices import route_prices
+from .tactics import SMALL_LPS
 
-_BLOCK = 500_000
-_MOST_TABULATED_HUBS = 24
+_BLOCK = 500_000  # entries at a time, to stay in cache and see the clock
+_MOST_TABULATED_HUBS = 24  # a table of 2**24 costs takes 130 MB
+
+
+@dataclass(frozen=True)
+class HubData:
+    """Trip c through hubs k then l costs `inbound[origin[c], k, l] + outbound[c, l]` a unit.
+
+    Hubs are first-stage columns. Costs are inf where there is no way.
+    """
+
+    inbound: Floats
+    outbound: Floats
+    origin: Indices
+    volume: Floats
+    fallback: Floats
+    """What a unit of each trip pays if it uses no hub."""
 
 
 class Hub(Recourse):
-    """Trip c through hubs k then l costs `inbound[origin[c], k, l] + outbound[c, l]` a unit.
-
-    `volume[c]` units travel, or pay `fallback[c]` each. Costs are inf where there is no way.
-    """
+    """`lost` marks the trips whose fallback is unmet demand, and no direct shipment."""
 
     name = "hub"
+    tactics = SMALL_LPS
 
     def __init__(
         self,
-        inbound: Array,
-        outbound: Array,
-        origin: Array,
-        volume: Array,
-        fallback: Array,
-        site_of: Array,
+        data: HubData,
+        site_of: Indices,
         customers: Sequence[Hashable],
+        lost: Mask | None = None,
     ) -> None:
         self.site_of, self.customers = site_of, customers
+        inbound, outbound, origin, volume, fallback = vars(data).values()
         self._inbound, self._outbound, self._origin = inbound, outbound, origin
         self._volume, self._fallback = volume, fallback
+        self._lost = np.isfinite(fallback) if lost is None else lost
+        self.linked = np.isfinite(inbound).any(axis=(0, 2)) | np.isfinite(outbound).any(axis=0)
         self._needy = np.isinf(fallback)
         # Feasibility cuts rule out the fallback of a needy trip, so any dear price can stand in.
         dearest = sum(
             np.max(leg, where=np.isfinite(leg), initial=0.0) for leg in (inbound, outbound)
         )
-        self._ceiling = np.where(self._needy, dearest + 1.0, fallback)
+        self._ceiling = np.where(self._needy, 2 * dearest or 1.0, fallback)
         trips = len(volume)
         self._by_origin = sparse.csr_matrix((volume, (origin, np.arange(trips))))
         cheapest = (inbound.min(axis=1)[origin] + outbound).min(axis=1)
         self.floor = self._by_origin @ np.minimum(cheapest, self._ceiling)
 
-    def _routes(self, hubs: Array, clock: Clock) -> Iterator[tuple[slice, Array]]:
+    def _routes(self, hubs: Indices, clock: Clock) -> Iterator[tuple[slice, Floats]]:
         """For each block of trips, the cost through each pair of `hubs`, either way round."""
         inbound = self._inbound[:, hubs[:, None], hubs]
         size = max(1, _BLOCK // max(1, len(hubs) ** 2))
@@ -62,11 +77,11 @@ class Hub(Recourse):
             yield trips, np.minimum(directed, directed.transpose(0, 2, 1))
 
     @cached_property
-    def _single(self) -> Array:
+    def _single(self) -> Floats:
         return self._inbound.diagonal(axis1=1, axis2=2)[self._origin] + self._outbound
 
     @cached_property
-    def _pairs(self) -> tuple[Array, Array, Array, Array]:
+    def _pairs(self) -> tuple[Indices, Indices, Indices, Floats]:
         """Trip, first hub, second hub and cost of the pairs that beat both of their hubs alone."""
         found = []
         for trips, routes in self._routes(np.arange(len(self.site_of)), UNLIMITED):
@@ -83,51 +98,46 @@ class Hub(Recourse):
         inbound, outbound = (
             np.where(np.isfinite(leg), 0.0, np.inf) for leg in (self._inbound, self._outbound)
         )
-        return Hub(
-            inbound,
-            outbound,
-            self._origin,
-            np.ones_like(self._volume),
-            self._needy * 1.0,
-            self.site_of,
-            self.customers,
+        data = HubData(
+            inbound, outbound, self._origin, np.ones_like(self._volume), self._needy * 1.0
         )
+        return Hub(data, self.site_of, self.customers)
 
-    def _arrivals(self, x: Array) -> Array:
+    def _arrivals(self, x: Floats) -> Floats:
         """The unit cost of each trip by its last hub."""
         opened = x > 0.5
         to_last = self._inbound[:, opened].min(axis=1, initial=np.inf)
         return np.where(opened, to_last[self._origin] + self._outbound, np.inf)
 
-    def cost(self, x: Array, clock: Clock = UNLIMITED) -> float:
+    def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
         return float(self._volume @ np.minimum(self._arrivals(x).min(axis=1), self._fallback))
 
-    def itinerary(self, x: Array) -> tuple[Array, Array, Array, Array]:
-        """Each trip's origin, first hub, last hub (-1 if it falls back) and volume."""
+    def itinerary(self, x: Floats) -> tuple[Indices, Indices]:
+        """Each trip's first hub, and its last (-1 if it falls back)."""
         arrivals = self._arrivals(x)
         last = arrivals.argmin(axis=1)
         first = np.where(x > 0.5, self._inbound[self._origin, :, last], np.inf).argmin(axis=1)
         last[arrivals.min(axis=1) > self._fallback] = -1
-        return self._origin, first, last, self._volume
+        return first, last
 
-    def service(self, x: Array) -> Service:
-        last = self.itinerary(x)[2]
+    def service(self, x: Floats) -> Service:
+        last = self.itinerary(x)[1]
         chosen = last[:, None] == np.arange(len(x))
-        return Service(by_site(chosen * 1.0, self.site_of), (last < 0) * 1.0)
+        return Service(by_site(chosen * 1.0, self.site_of), ((last < 0) & self._lost) * 1.0)
 
-    def planes(self, x: Array, clock: Clock = UNLIMITED) -> Planes | None:
+    def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
         if self._needy.any():
             constant, slope = self.shortage(x, clock)
             if (constant - slope @ x).max() > SHORTAGE_TOLERANCE:
                 return None
         return self._planes(x, clock)
 
-    def shortage(self, x: Array, clock: Clock = UNLIMITED) -> Planes:
+    def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
         return self._stranded._planes(x, clock)
 
-    def _planes(self, x: Array, clock: Clock) -> Planes:
+    def _planes(self, x: Floats, clock: Clock) -> Planes:
         """Prices and hub tolls with `price - toll[k] - toll[l] <= cost` on every route."""
-        support = np.flatnonzero(x > 0)
+        support = np.flatnonzero((x > 0) & self.linked)
         price, toll = self._ceiling.copy(), np.zeros_like(self._single)
         if len(support):
             for trips, routes in self._routes(support, clock):
@@ -153,10 +163,12 @@ class Hub(Recourse):
         np.maximum.at(extra, second, half)
         return Planes(self._by_origin @ price, self._by_origin @ (flat + extra).reshape(toll.shape))
 
-    def cost_table(self, x: Array, sites: Array, clock: Clock) -> Array | None:
+    def cost_table(self, x: Floats, sites: Indices, clock: Clock) -> Floats | None:
         if len(sites) > _MOST_TABULATED_HUBS:
             return None
-        varying = np.array([np.flatnonzero(self.site_of == site)[0] for site in sites], dtype=int)
+        # Of a site's columns, only one is a hub; the others, or a closed one, route nothing.
+        rank = (x > 0.5) * (1 + self.linked)
+        varying = np.array([((self.site_of == j) * rank).argmax() for j in sites], dtype=int)
         sure = np.setdiff1d(np.flatnonzero(x > 0.5), varying)
         count, table = len(varying), np.zeros(2 ** len(varying))
         size = max(1, _BLOCK // 8 >> count)
@@ -175,7 +187,7 @@ class Hub(Recourse):
         return table
 
 
-def _cheapest_by_state(without: Array, alone: Array, routes: Array) -> Array:
+def _cheapest_by_state(without: Floats, alone: Floats, routes: Floats) -> Floats:
     """The total cost of some trips in every state, doubling the table with each hub."""
     trips, count = alone.shape
     table = np.empty((trips, 2**count))

@@ -8,10 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.tolerances import NOISE
+from ..arrays.types import Floats
+
+_GAIN = 1e-11  # of a trip's fallback: a smaller one is rounding
 
 
-def route_prices(routes: Array, fallback: Array, x: Array) -> tuple[Array, Array]:
+def route_prices(routes: Floats, fallback: Floats, x: Floats) -> tuple[Floats, Floats]:
     """The dual price of each trip, and its toll at each hub.
 
     `routes[c, k, l]` is symmetric, with single hubs on the diagonal. A trip that cycles keeps its
@@ -39,7 +42,7 @@ def route_prices(routes: Array, fallback: Array, x: Array) -> tuple[Array, Array
     basic = np.tile(np.append(1.0, x), (trips, 1))
     dual = np.zeros((trips, pad + 1))
     dual[:, 0] = fallback
-    tolerance = 1e-11 * np.abs(fallback) + 1e-12
+    tolerance = _GAIN * np.abs(fallback)
     result, active = dual.copy(), np.arange(trips)
     for _ in range(10 * pad):
         reduced = cost - dual @ incidence
@@ -54,7 +57,9 @@ def route_prices(routes: Array, fallback: Array, x: Array) -> tuple[Array, Array
         trip = np.arange(len(active))
         first, second, third = (inverse[trip, :, row[entering]] for row in rows)
         direction = first + second + third
-        ratio = np.divide(basic, direction, out=np.full_like(basic, np.inf), where=direction > 1e-9)
+        ratio = np.divide(
+            basic, direction, out=np.full_like(basic, np.inf), where=direction > NOISE
+        )
         leaving = ratio.argmin(axis=1)
         step = ratio[trip, leaving]
         pivot_row = inverse[trip, leaving] / direction[trip, leaving, None]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..errors import ReliableLocationError, require
 from ..evaluation import site_list
 from ..studies.design import service
@@ -122,7 +122,7 @@ def plot_network(
     return ax
 
 
-def _places(positions: Any, labels: Sequence[Hashable], geographic: bool) -> Array:
+def _places(positions: Any, labels: Sequence[Hashable], geographic: bool) -> Floats:
     """As (horizontal, vertical)."""
     if hasattr(positions, "columns"):
         names = ["latitude", "longitude"] if geographic else ["x", "y"]

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..disruption.distributions import Distribution, check_distribution
 from ..errors import ReliableLocationError
 from ..evaluation import CannotOperate, evaluate
@@ -36,7 +36,7 @@ def plain(problem: Problem, distribution: str | Distribution) -> Problem:
     return replace(problem, distribution=distribution, conservativeness=1.0, cvar=None)
 
 
-def total_under(problem: Problem, x: Array, law: str | Distribution) -> tuple[float, str]:
+def total_under(problem: Problem, x: Floats, law: str | Distribution) -> tuple[float, str]:
     """A design's total and how exact that is. It is infinite where the design cannot operate."""
     try:
         evaluation = evaluate(plain(problem, law), x)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..disruption.distributions import Distribution, Sample
 from ..errors import BoundWarning, warn
 from ..evaluation import SAMPLE_SIZE, CannotOperate, Scenario, evaluate
@@ -20,7 +20,7 @@ from .subject import Design, Subject, subject_of
 _NOISE = 1e-9
 
 
-def service(problem: Problem, x: Array, down: Iterable[Hashable] = ()) -> Service:
+def service(problem: Problem, x: Floats, down: Iterable[Hashable] = ()) -> Service:
     down = list(down)
     up = np.array([site not in down for site in problem.sites])
     alive = x * problem.recourse.alive(up)
@@ -30,7 +30,7 @@ def service(problem: Problem, x: Array, down: Iterable[Hashable] = ()) -> Servic
 
 
 def _services(
-    problem: Problem, x: Array, distribution: str | Distribution | None
+    problem: Problem, x: Floats, distribution: str | Distribution | None
 ) -> Iterator[tuple[Scenario, Service]]:
     problem = problem if distribution is None else replace(problem, distribution=distribution)
     evaluation = evaluate(problem, x)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.program import Array
+from ..arrays.types import Floats
 from ..block import find_block
 from ..errors import ReliableLocationError
 from ..evaluation import design_for, site_list
 from ..models.network import Network
 from ..problem import Problem
 from ..reading import values
-from ..reading.model import Reading
+from ..reading.reading import Reading
 
 Design = Iterable[Hashable] | None
 
@@ -23,9 +23,9 @@ Design = Iterable[Hashable] | None
 @dataclass(frozen=True)
 class Subject:
     problem: Problem
-    design: Callable[[Design], Array]
+    design: Callable[[Design], Floats]
     """The first stage for a list of sites, or the solved one for None."""
-    sizes: Callable[[], tuple[Array, Array]]
+    sizes: Callable[[], tuple[Floats, Floats]]
     """Each customer's demand, and its weight in a share of all demand."""
 
 
@@ -48,7 +48,7 @@ def _of_network(network: Network) -> Subject:
     problem = network._problem()
     demand = network.demand if network.flow is None else network.flow[network.flow > 0]
 
-    def design(sites: Design) -> Array:
+    def design(sites: Design) -> Floats:
         if sites is None:
             raise ReliableLocationError(
                 "A Network holds no solution. Pass design=result.open_sites."
@@ -58,14 +58,16 @@ def _of_network(network: Network) -> Subject:
     return Subject(problem, design, lambda: (demand, demand))
 
 
-def _sizes(reading: Reading, given: Any) -> tuple[Array, Array]:
+def _sizes(reading: Reading, given: Any) -> tuple[Floats, Floats]:
     """Rows that count shares say nothing of size, so then the penalties stand in as weights."""
-    stages, rows = reading.stages, reading.recognised.customer_rows
-    customers, program = reading.problem.recourse.customers, stages.second.program
+    stages, rows = reading.stages, reading.recognised.match.customer_rows
+    customers, program = reading.problem.recourse.customers, stages.form.program
     if given is not None:
         entries = values.tabulate(given, customers, "demand", known=lambda _: True)
         demand = values.numbers(entries, customers, "demand")
         return demand, demand
+    if (rows < 0).any():
+        return np.ones(len(rows)), np.ones(len(rows))
     lower, upper = program.row_lower[rows], program.row_upper[rows]
     demand = np.abs(np.where(lower > 0, lower, upper))
     penalty = {shortfall.row: shortfall.penalty.cost for shortfall in stages.shortfalls}

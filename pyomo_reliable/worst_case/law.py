@@ -9,10 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import highs
-from ..arrays.program import Array, Program
+from ..arrays.program import Program
+from ..arrays.tolerances import NOISE
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import UNLIMITED, Clock, OutOfTime
 from ..disruption.laws import Finite, Nested
-from ..recourse.base import Recourse
+from ..recourse.base import Recourse, narrowed
 from .pricing import Pricer, pricer_for
 from .search import SearchLimit
 
@@ -33,9 +35,9 @@ class WorstCase:
 
 def worst_case(
     recourse: Recourse,
-    x: Array,
-    least: Array,
-    most: Array,
+    x: Floats,
+    least: Floats,
+    most: Floats,
     clock: Clock = UNLIMITED,
     tolerance: float = 0.0,
     enough: float = math.inf,
@@ -51,26 +53,27 @@ def worst_case(
     nested = Nested(most[sites]).listed()
     master = _Master(least[sites], most[sites])
 
-    def cost(state: Array) -> float:
-        up = least < 1
-        up[sites] = state
-        return recourse.cost(x * recourse.alive(up), clock)
-
     all_up = np.ones((1, len(sites)), dtype=bool)
     chain = nested.up if nested.up[0].all() else np.vstack([all_up, nested.up])
-    for state in chain:
-        master.add(state, cost(state))
+    up = np.tile(least < 1, (len(chain), 1))
+    up[:, sites] = chain
+    weight = np.append(np.full(len(chain) - len(nested.up), NOISE), nested.probability)
+    low, high = narrowed(recourse, x * recourse.alive(up), weight, clock, tolerance / 2, enough)
+    for state, cost in zip(chain, low.tolist(), strict=True):
+        master.add(state, cost)
     upper = math.inf
     if recourse.monotone and master.infeasible is None:
-        upper = _chain_bound(chain, np.array(master.costs), most[sites])
+        upper = _chain_bound(chain, high, most[sites])
 
     pricer: Pricer | None = None
     try:
         while master.infeasible is None:
             lower, worth, threshold = master.solve()
             slack = max(tolerance, 1e-13 * max(map(abs, master.costs)), 1e-9 * abs(lower))
-            if upper - lower <= slack or len(sites) <= 1:
-                upper = lower if upper - lower <= 1e-9 * abs(lower) or len(sites) <= 1 else upper
+            if len(sites) <= 1 and (low == high).all():
+                upper = lower
+            if upper - lower <= slack:
+                upper = lower if upper - lower <= NOISE * abs(lower) else upper
                 break
             if lower >= enough:
                 break
@@ -95,7 +98,7 @@ def worst_case(
     return WorstCase(master.law(sites, most), lower, max(lower, upper))
 
 
-def _chain_bound(chain: Array, costs: Array, failure: Array) -> float:
+def _chain_bound(chain: Mask, costs: Floats, failure: Floats) -> float:
     """No state costs more than the first nested one whose up sites are all up in it.
 
     Passing a nested state takes one of its up sites down, and the union bound caps that chance.
@@ -104,7 +107,7 @@ def _chain_bound(chain: Array, costs: Array, failure: Array) -> float:
 
 
 def _without_the_riskiest(
-    recourse: Recourse, x: Array, sites: Array, most: Array, clock: Clock
+    recourse: Recourse, x: Floats, sites: Indices, most: Floats, clock: Clock
 ) -> float:
     """An upper bound to fall back on: the worst case if only the safest sites were ever up."""
     most = most.copy()
@@ -115,26 +118,27 @@ def _without_the_riskiest(
 class _Master:
     """The LP over the states found so far."""
 
-    def __init__(self, least: Array, most: Array) -> None:
+    def __init__(self, least: Floats, most: Floats) -> None:
         self._lower, self._upper = np.append(1.0, least), np.append(1.0, most)
-        self._states: list[Array] = []
-        self._seen: set[bytes] = set()
+        self._states: list[Mask] = []
+        self._number: dict[bytes, int] = {}
         self._probability = np.zeros(0)
         self.costs: list[float] = []
-        self.infeasible: Array | None = None
+        self.infeasible: Mask | None = None
 
-    def add(self, state: Array, cost: float) -> bool:
-        if state.tobytes() in self._seen:
-            return False
-        self._seen.add(state.tobytes())
+    def add(self, state: Mask, cost: float) -> bool:
+        """Returns whether the state is new, or costs more than was known."""
         if cost == math.inf:
             self.infeasible = state
-        else:
+            return True
+        number = self._number.setdefault(state.tobytes(), len(self.costs))
+        if number == len(self.costs):
             self._states.append(state)
-            self.costs.append(cost)
-        return True
+            self.costs.append(-math.inf)
+        known, self.costs[number] = self.costs[number], max(self.costs[number], cost)
+        return cost > known
 
-    def solve(self) -> tuple[float, Array, float]:
+    def solve(self) -> tuple[float, Floats, float]:
         """The value, and duals: a state improves it if `cost + worth @ up > threshold`."""
         costs, count = np.array(self.costs), len(self.costs)
         scale = 1e-4 * (np.abs(costs).max() or 1.0)
@@ -160,10 +164,10 @@ class _Master:
         duals = -scale * np.array(solution.row_dual)
         return float(self._probability @ costs), duals[1:], float(duals.sum())
 
-    def support(self) -> list[Array]:
+    def support(self) -> list[Mask]:
         return [self._states[s] for s in np.flatnonzero(self._probability)]
 
-    def law(self, sites: Array, failure: Array) -> Finite:
+    def law(self, sites: Indices, failure: Floats) -> Finite:
         """The solution over all sites. The others fail in the costliest states, for strong cuts."""
         order = np.argsort(self.costs)[::-1]
         order = order[self._probability[order] > 1e-14]

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays.presolve import switched_on, without_slack_rows
-from ..arrays.program import Array
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import Clock
 from ..recourse.base import Recourse
 from .search import SearchLimit, StateSearch
@@ -19,15 +19,15 @@ _STATES_PER_ROUND = 40
 
 class Pricer(Protocol):
     def improve(
-        self, worth: Array, threshold: float, slack: float, near: Sequence[Array]
-    ) -> tuple[list[tuple[Array, float]], float]:
+        self, worth: Floats, threshold: float, slack: float, near: Sequence[Mask]
+    ) -> tuple[list[tuple[Mask, float]], float]:
         """States, with their costs, whose `cost + worth @ up` passes `threshold + slack`.
 
         Also returns a bound on how far any state passes `threshold`. `near` are good starts.
         """
 
 
-def pricer_for(recourse: Recourse, x: Array, sites: Array, clock: Clock) -> Pricer:
+def pricer_for(recourse: Recourse, x: Floats, sites: Indices, clock: Clock) -> Pricer:
     table = recourse.cost_table(x, sites, clock)
     if table is not None:
         return _TablePricer(table)
@@ -49,12 +49,12 @@ def pricer_for(recourse: Recourse, x: Array, sites: Array, clock: Clock) -> Pric
 class _TablePricer:
     """Prices every state at once, from a table that took far fewer solves than it has entries."""
 
-    def __init__(self, table: Array) -> None:
+    def __init__(self, table: Floats) -> None:
         self._table = table
 
     def improve(
-        self, worth: Array, threshold: float, slack: float, near: Sequence[Array]
-    ) -> tuple[list[tuple[Array, float]], float]:
+        self, worth: Floats, threshold: float, slack: float, near: Sequence[Mask]
+    ) -> tuple[list[tuple[Mask, float]], float]:
         excess = np.array([-threshold])
         for value in worth:
             excess = np.append(excess, excess + value)

@@ -12,7 +12,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays.program import Array, SecondStage
+from ..arrays.program import SecondStage
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import Clock
 from ..recourse.operator import Operator
 
@@ -35,7 +36,7 @@ class StateSearch:
     """A plan is one vector here: the columns, then the row activities, then the cost."""
 
     def __init__(
-        self, stage: SecondStage, base: Array, added: Array, monotone: bool, clock: Clock
+        self, stage: SecondStage, base: Floats, added: Floats, monotone: bool, clock: Clock
     ) -> None:
         self._operator, self._stage, self._base, self._added = Operator(stage), stage, base, added
         self._monotone, self._clock = monotone, clock
@@ -48,10 +49,10 @@ class StateSearch:
         self._budget = math.inf if len(added) <= MOST_SITES else _SOLVES_PAST_THE_LIMIT
 
     def improve(
-        self, worth: Array, threshold: float, slack: float, near: Sequence[Array]
-    ) -> tuple[list[tuple[Array, float]], float]:
+        self, worth: Floats, threshold: float, slack: float, near: Sequence[Mask]
+    ) -> tuple[list[tuple[Mask, float]], float]:
         self._worth, self._target = worth, threshold + slack
-        self._found: dict[bytes, tuple[Array, float]] = {}
+        self._found: dict[bytes, tuple[Mask, float]] = {}
         try:
             for state in near:
                 self._climb(state)
@@ -62,7 +63,7 @@ class StateSearch:
             pass
         return list(self._found.values()), math.inf if self._found else slack
 
-    def _plan(self, up: Array) -> Array:
+    def _plan(self, up: Mask) -> Floats:
         """Find a plan that rules the state out, or else solve it and keep it for the law."""
         self._budget -= 1
         if self._budget < 0:
@@ -78,7 +79,7 @@ class StateSearch:
         activity = self._stage.program.matrix @ plan + self._stage.link @ x
         return np.concatenate([plan, activity, [cost]])
 
-    def _score(self, up: Array) -> float:
+    def _score(self, up: Mask) -> float:
         key = up.tobytes()
         enough = self._target - float(self._worth @ up)
         if key not in self._exact and self._costs.get(key, math.inf) > enough:
@@ -90,7 +91,7 @@ class StateSearch:
                 raise _Enough
         return score
 
-    def _climb(self, up: Array) -> None:
+    def _climb(self, up: Mask) -> None:
         flips, score = np.eye(len(up), dtype=bool), self._score(up)
         while True:
             scores = [self._score(state) for state in up ^ flips]
@@ -98,7 +99,7 @@ class StateSearch:
                 return
             up, score = up ^ flips[np.argmax(scores)], max(scores)
 
-    def _explore(self, up: Array, plan: Array, free: Array, guesses: Array | None) -> None:
+    def _explore(self, up: Mask, plan: Floats, free: Indices, guesses: Floats | None) -> None:
         """Cover the states that add some of `free` to `up`. `guesses` are plans for adding one."""
         self._clock.check()
         worth = self._worth[free]
@@ -125,7 +126,7 @@ class StateSearch:
                 states[child], children[child], free[later], children[child] + changes[later]
             )
 
-    def _rise(self, plan: Array, changes: Array, worth: Array) -> float:
+    def _rise(self, plan: Floats, changes: Floats, worth: Floats) -> float:
         """A bound on how far the score can rise when any of these sites come up.
 
         Each site gets a share of its own change, small enough that any of them fit together.

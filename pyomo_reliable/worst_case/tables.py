@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays.presolve import block_labels
-from ..arrays.program import Array, SecondStage
+from ..arrays.program import SecondStage
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import Clock
 from ..recourse.operator import Operator
 
@@ -14,8 +15,8 @@ _MOST_SITES_IN_A_BLOCK = 10
 
 
 def table_by_blocks(
-    stage: SecondStage, base: Array, added: Array, monotone: bool, clock: Clock
-) -> Array | None:
+    stage: SecondStage, base: Floats, added: Floats, monotone: bool, clock: Clock
+) -> Floats | None:
     """Sum the blocks' own tables, or return None if some block leans on too many sites.
 
     The first stage in a state is `base` plus the rows of `added` for the sites that are up.
@@ -38,14 +39,14 @@ def table_by_blocks(
 
 class _Block:
     def __init__(
-        self, stage: SecondStage, base: Array, added: Array, monotone: bool, clock: Clock
+        self, stage: SecondStage, base: Floats, added: Floats, monotone: bool, clock: Clock
     ) -> None:
         self._operator, self._base, self._added = Operator(stage), base, added
         self._monotone, self._clock = monotone, clock
         self._touches = (stage.link @ added.T) != 0
         self._all_down = stage.at(base)
 
-    def solve(self, up: Array) -> tuple[float, Array]:
+    def solve(self, up: Mask) -> tuple[float, Indices]:
         """The cost, and the up sites whose loss could change it."""
         cost, plan = self._operator.solve(self._base + up @ self._added, self._clock)
         if not self._monotone:
@@ -56,7 +57,7 @@ class _Block:
             rows = self._all_down.violated_rows(plan, 1e-9)
         return cost, np.flatnonzero(self._touches[rows].any(axis=0) & up)
 
-    def add_to(self, table: Array, decided: dict[int, int]) -> None:
+    def add_to(self, table: Floats, decided: dict[int, int]) -> None:
         """Add this block's cost to every state that agrees with `decided` (1 is up).
 
         One solve covers all the states that keep the sites it uses. The other states each

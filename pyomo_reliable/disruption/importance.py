@@ -1,0 +1,54 @@
+"""Estimating an expected cost that rare states, with many sites down, contribute most of.
+
+A plain sample seldom holds those states, so both its mean and its interval come out too small.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays.types import Floats, Mask
+from .laws import Blend, Law
+
+_TILTS = np.array([1.0, 3.0, 10.0, 30.0])  # of the odds of failure. With 1, no weight passes 4
+
+
+class Draws(NamedTuple):
+    up: Mask
+    """Draws by sites."""
+    weight: Floats
+    """Of each draw. They sum to 1."""
+
+    def margin(self, costs: Floats) -> float:
+        """Half the width of a 95% confidence interval for `weight @ costs`."""
+        return 1.96 * math.sqrt(self.weight**2 @ (costs - self.weight @ costs) ** 2)
+
+
+def draw(laws: Blend, sites: Mask, size: int, rng: np.random.Generator) -> Draws:
+    """Only the failures of `sites` are made more likely."""
+    parts = [(share, _of_one_law(law, sites, size // len(laws), rng)) for share, law in laws]
+    return Draws(
+        np.vstack([part.up for _, part in parts]),
+        np.concatenate([share * part.weight for share, part in parts]),
+    )
+
+
+def _of_one_law(law: Law, sites: Mask, size: int, rng: np.random.Generator) -> Draws:
+    if not hasattr(law, "causes"):
+        return Draws(law.sample(size, rng), np.full(size, 1 / size))
+    causes = law.causes[:, sites]
+    causes = causes[causes.any(axis=1)]
+    chance = causes.max(axis=1)  # that each cause strikes at all
+    tilted = _TILTS[:, None] * chance / (1 + (_TILTS[:, None] - 1) * chance)
+    strikes = rng.random((size, len(chance))) < tilted[np.arange(size) % len(_TILTS)]
+    with np.errstate(divide="ignore"):
+        likelihood = np.log(np.where(strikes[:, None], tilted, 1 - tilted)).sum(axis=2)
+    weight = np.exp(likelihood[:, 0] - np.logaddexp.reduce(likelihood, axis=1))
+    severity = np.where(strikes, rng.random(strikes.shape) * chance, 1.0)
+    up = np.ones((size, len(sites)), dtype=bool)
+    for level, cause in zip(severity.T, causes, strict=True):
+        up[:, sites] &= level[:, None] >= cause
+    return Draws(up, weight / weight.sum())

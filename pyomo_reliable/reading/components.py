@@ -1,0 +1,98 @@
+"""Finding the rows and the objective of a model, and naming its components in messages."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..errors import ReliableLocationError, some
+from .internals import members
+
+
+def active_parts(model: Any, skip: Collection[int] = ()) -> tuple[list[Any], list[Any]]:
+    """The active rows and objectives of a block, without the components whose ids are in `skip`."""
+    rows: list[Any] = []
+    objectives: list[Any] = []
+    shared = False
+    pending = [model]
+    while pending:
+        block = pending.pop(0)
+        for component in block.component_objects(active=True, descend_into=False):
+            kind = component.ctype
+            if id(component) in skip or not hasattr(component, "deactivate") or kind is pyo.Suffix:
+                continue
+            active = [member for member in members(component) if member.active]
+            shared |= component.is_reference()
+            if kind is pyo.Constraint:
+                rows += active
+            elif kind is pyo.Objective:
+                objectives += active
+            elif kind is pyo.Block or kind is pyo.Piecewise:
+                pending += active
+            elif active:
+                raise _unreadable(component)
+    if shared:
+        rows, objectives = (list({id(c): c for c in part}.values()) for part in (rows, objectives))
+    return rows, objectives
+
+
+def _unreadable(component: Any) -> ReliableLocationError:
+    parent, kind = component.parent_block(), component.ctype.__name__
+    if isinstance(parent.parent_component(), pyo.Piecewise):
+        return ReliableLocationError(
+            f"The Piecewise '{parent.name}' uses SOS constraints, which ReliableLocation cannot "
+            "read. Declare it with pw_repn='INC', which gives linear rows."
+        )
+    remedy = {
+        "Disjunct": "Apply gdp.bigm or gdp.hull first",
+        "Disjunction": "Apply gdp.bigm or gdp.hull first",
+        "LogicalConstraint": "Apply core.logical_to_linear first",
+    }.get(kind, "Write it as linear rows")
+    return ReliableLocationError(
+        f"'{component.name}' is a {kind}, which ReliableLocation cannot read. {remedy}, "
+        "or deactivate it."
+    )
+
+
+def refuse_kernel(thing: Any) -> None:
+    if type(thing).__module__.startswith("pyomo.core.kernel"):
+        raise ReliableLocationError(
+            "ReliableLocation cannot read pyomo.kernel models. Write the model with "
+            "pyomo.environ: ConcreteModel, Var, Constraint and Objective."
+        )
+
+
+def only_objective(objectives: Sequence[Any]) -> Any:
+    if not objectives:
+        raise ReliableLocationError("The model has no active objective. Add or activate one.")
+    if len(objectives) > 1:
+        raise ReliableLocationError(
+            f"The model has {len(objectives)} active objectives: "
+            f"{some(repr(o.name) for o in objectives)}. Deactivate all but one."
+        )
+    return objectives[0]
+
+
+def families(components: Iterable[Any]) -> str:
+    """Some rows or variables in few words: a component's name stands for most of its members."""
+    listed = list({id(component): component for component in components}.values())
+    counts = Counter(id(component.parent_component()) for component in listed)
+    named: dict[int, Any] = {}
+    for component in listed:
+        parent = component.parent_component()
+        count = counts[id(parent)]
+        shown = parent if count == len(parent) or count > 3 else component
+        named[id(shown)] = shown
+    shown = [c.name for c in list(named.values())[:6]]
+    return some(shown + [""] * (len(named) - len(shown)))
+
+
+def customer_names(rows: Sequence[Any]) -> list[Hashable]:
+    """The rows' indices where that tells them apart, and otherwise their full names."""
+    indices = [row.index() for row in rows]
+    if None not in indices and len({id(row.parent_component()) for row in rows}) == 1:
+        return indices
+    return [row.name for row in rows]

@@ -1,0 +1,71 @@
+"""Every use of Pyomo's private attributes. tests/test_internals.py says when one has changed.
+
+Each saves a look-up or a check per variable or row, which on a large model is most of the time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import native_types
+
+
+def members(component: Any) -> Any:
+    """As `values()`, which looks each member up by its index."""
+    stored = getattr(component, "_data", None)
+    return stored.values() if type(stored) is dict else component.values()
+
+
+def changes_of_domain(variables: Sequence[Any]) -> Iterator[int]:
+    """The positions at which the domain or a bound is not the very object of the one before."""
+    domain = low = high = None
+    for number, variable in enumerate(variables):
+        if variable._domain is not domain or variable._lb is not low or variable._ub is not high:
+            domain, low, high = variable._domain, variable._lb, variable._ub
+            yield number
+
+
+def has_live_bound(variable: Any) -> bool:
+    """Whether a bound is an expression, which a mutable Param can change."""
+    return variable._lb.__class__ not in native_types or variable._ub.__class__ not in native_types
+
+
+def has_numeric_lower_bound(variable: Any) -> bool:
+    return variable._lb.__class__ in native_types
+
+
+def set_values(variables: Sequence[Any], values: Sequence[float]) -> None:
+    """As `set_value` on each."""
+    variables[0].set_value(values[0], skip_validation=True)
+    fresh = variables[0]._stale
+    for variable, value in zip(variables, values, strict=True):
+        variable._value, variable._stale = value, fresh
+
+
+def stamp(variable: Any) -> int:
+    """A number that is the same for variables that got their values from one solve."""
+    return int(variable._stale)
+
+
+def copy_variable(twin: Any, variable: Any, free: bool = False) -> Any:
+    """As `twin[index]`, with the domain and the bounds of `variable` unless `free`."""
+    copy = VarData(twin) if twin.is_indexed() else twin
+    copy._index, copy._value = variable._index, 0
+    copy._domain, copy._lb, copy._ub = (
+        (pyo.Reals, None, None) if free else (variable._domain, variable._lb, variable._ub)
+    )
+    twin._data[copy._index] = copy
+    return copy
+
+
+def copy_row(twin: Any, row: Any, relation: tuple[Any, ...]) -> None:
+    """As `twin[row.index()] = relation`."""
+    twin._setitem_when_not_present(row._index, relation)
+
+
+def key_by_names(solution: Any) -> None:
+    """Tell `model.solutions.load_from` that the solution's keys are the variables' names."""
+    solution._cuid = False

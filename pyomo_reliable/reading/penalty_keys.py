@@ -1,0 +1,96 @@
+"""The keys of `penalty`: a Constraint, a row, a Reference, a slice, a tuple of these, or a Block."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintList
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+
+from ..errors import ReliableLocationError, some
+from .components import active_parts, refuse_kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A slice or a list, which could not be read twice or be copied as it was given."""
+
+    labels: list[Hashable]
+    members: list[Any]
+
+    @property
+    def name(self) -> str:
+        return some((member.name for member in self.members), 2)
+
+
+def kept_key(key: Any) -> Any:
+    if isinstance(key, IndexedComponent_slice):  # first, since it claims every attribute
+        pairs = list(key.wildcard_items())
+        return Group([label for label, _ in pairs], [member for _, member in pairs])
+    if isinstance(key, list | tuple | frozenset):
+        members = [kept_key(member) for member in key]
+        labels = [_own_label(member) for member in members]
+        distinct = None not in labels and len(set(labels)) == len(labels)
+        return Group(labels if distinct else list(range(len(members))), members)
+    return key
+
+
+def _own_label(member: Any) -> Hashable:
+    single = hasattr(member, "is_indexed") and not member.is_indexed()
+    return member.index() if single else None
+
+
+def pairs_of(penalty: Any) -> list[tuple[Any, Any]]:
+    """A mapping, or a list of pairs, which lets a key be a list."""
+    if isinstance(penalty, Mapping):
+        return list(penalty.items())
+    if isinstance(penalty, list) and all(isinstance(p, tuple) and len(p) == 2 for p in penalty):
+        return penalty
+    raise ReliableLocationError(
+        f"penalty is a {type(penalty).__name__}. Map each Constraint that may go unmet to "
+        "its cost, as in penalty={m.serve: 1000}."
+    )
+
+
+def components_of(key: Any) -> Iterable[Any]:
+    if isinstance(key, Group):
+        return [component for member in key.members for component in components_of(member)]
+    refuse_kernel(key)
+    if getattr(key, "ctype", None) not in (pyo.Constraint, pyo.Block):
+        raise ReliableLocationError(
+            f"penalty has the key '{key}', which is not a Constraint or a Block. "
+            "Use the component itself, as in penalty={m.serve: 1000}."
+        )
+    return [key]
+
+
+def rows_of(key: Any) -> tuple[list[Any], list[Hashable]]:
+    """The rows of a key, and for each the label by which its cost is looked up."""
+    if isinstance(key, Group):
+        parts = list(zip(key.labels, key.members, strict=True))
+    elif key.ctype is pyo.Constraint:
+        return (
+            (list(key.values()), list(key.keys())) if key.is_indexed() else ([key], [key.index()])
+        )
+    elif key.is_indexed():
+        parts = list(key.items())
+    else:
+        rows = active_parts(key)[0]
+        return rows, [row.index() for row in rows]
+    pairs = [(row, label) for label, member in parts for row in rows_of(member)[0]]
+    return [row for row, _ in pairs], [label for _, label in pairs]
+
+
+def is_one_row(key: Any) -> bool:
+    return not isinstance(key, Group) and key.ctype is pyo.Constraint and not key.is_indexed()
+
+
+def is_assorted(key: Any) -> bool:
+    """Whether the key gathers rows that one rule did not make, and that may be of any kind."""
+    return any(
+        isinstance(component, ConstraintList) or component.ctype is pyo.Block
+        for component in components_of(key)
+    )

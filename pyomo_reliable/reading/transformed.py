@@ -1,0 +1,70 @@
+"""What a transformation leaves on the block, so that the author's model can still be read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..arrays.types import Floats
+from ..errors import ReliableLocationError
+from .components import active_parts
+from .declaration import Declaration
+from .reading import Reading, options_of
+
+
+@dataclass
+class Record:
+    """The author's model at the time of the transformation."""
+
+    rows: list[Any]
+    switched_off: list[Any]
+    objective: Any
+    failure: Floats
+    weights: tuple[Any, ...]
+    """The conservativeness and the level of cvar."""
+    generated: list[str] = field(default_factory=list)
+    """The names of the components that the transformation added to the block."""
+
+    @classmethod
+    def of(cls, reading: Reading) -> Record:
+        stages = reading.stages
+        return cls(
+            stages.source.rows,
+            stages.replaced_rows,
+            stages.objective,
+            reading.failure,
+            reading.options[1:],
+        )
+
+
+@dataclass
+class Transformed:
+    name: str
+    record: Record = field(repr=False)
+
+    def parts(self, model: Any, block: Any) -> tuple[list[Any], list[Any]]:
+        """The author's rows, in their old order with any new ones last, and their objective."""
+        record = self.record
+        active = active_parts(model, {id(block.component(name)) for name in record.generated})[0]
+        counted, old = set(map(id, active + record.switched_off)), set(map(id, record.rows))
+        rows = [row for row in record.rows if id(row) in counted]
+        return rows + [row for row in active if id(row) not in old], [record.objective]
+
+    def check_probabilities(self, declaration: Declaration) -> None:
+        failure = declaration.probabilities(declaration.first_variables()[0])
+        same = failure.tobytes() == self.record.failure.tobytes()
+        if not same or options_of(declaration)[1:] != self.record.weights:
+            raise ReliableLocationError(
+                f"The data changed after {self.name}: its scenarios are those of the old failure, "
+                "conservativeness and cvar. Transform the original model again, or use "
+                "SolverFactory('reliable'), which reads the data afresh."
+            )
+
+    def before_answering(self, block: Any) -> None:
+        """Called before an answer is read from the block."""
+
+    def add_cuts(self, block: Any, solver: Any) -> int:
+        raise ReliableLocationError(
+            f"add_cuts() needs the Benders form, but the model was transformed by {self.name}, "
+            "which needs no cuts. Solve it once."
+        )

@@ -1,0 +1,1 @@
+"""One equivalence per file. `step.py` has their interface, and `normal_form.py` their order."""

@@ -1,0 +1,1 @@
+"""Deciding, from coefficients alone, what belongs to the design. Nothing here knows Pyomo."""
