@@ -41,7 +41,8 @@ def _broken(what: str, program: Program, values: Floats, size: Floats) -> str | 
         return f"the {what} breaks a bound of the model"
     if np.any(program.integer & (np.abs(values - np.round(values)) > WHOLE)):
         return f"the {what} has a fraction in an integer variable"
-    matrix, row_size = program.matrix, np.zeros(len(program.row_lower))
+    matrix = program.matrix
+    row_size: Floats = np.zeros(len(program.row_lower))
     if size.any():
         terms = np.abs(matrix.data) * (size * ~program.integer)[matrix.indices]
         row_size = greatest(entry_rows(matrix), terms, len(row_size), 0.0)

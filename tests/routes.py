@@ -37,6 +37,10 @@ def extensive(m, name="highs"):
 def benders(m, name="highs", **options):
     made = solver(name)
     pyo.TransformationFactory("reliable.benders").apply_to(m, **options)
+    return converge(m, made)
+
+
+def converge(m, made):
     for _ in range(200):
         if not _solve(made, m):
             return None

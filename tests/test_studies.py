@@ -86,6 +86,7 @@ def test_every_customer_is_accounted_for_in_every_structure(build, general):
     if general:
         m.spare = pyo.Var(bounds=(-1, 1))
         m.idle = pyo.Constraint(expr=(0, m.spare - sum(m.open.values()) / 9, 0.25))
+        m.tie = pyo.Constraint(expr=m.spare + m.serve[next(iter(m.serve))].body / 9 <= 0.6)
     routes.tuned(m)
     assert (m.reliable.structure().name == "general") == general
     chains = studies.backup_chains(m)

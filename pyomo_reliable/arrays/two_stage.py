@@ -24,7 +24,7 @@ class TwoStage:
     """Of each first-stage column: the site that it fails with, or -1."""
     low: Floats
     high: Floats
-    """With `low`: each first-stage column as operating rows may see it, fixed or not, up or down."""
+    """With `low`: the range of each first-stage column, fixed or not, up or down."""
     link_cost: Floats
     """Of each first-stage column: what a unit costs while its site is up."""
     unmet: Mask

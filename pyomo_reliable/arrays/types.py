@@ -1,9 +1,11 @@
 """The three kinds of array. Each field that holds one says its shape and meaning."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+Floats = NDArray[np.floating[Any]]
+Indices = NDArray[np.integer[Any]]
 """Positions in another array. Where it is allowed, -1 stands for none."""
 Mask = NDArray[np.bool_]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays.types import Floats, Mask
 from ..errors import ReliableLocationError, some
 from . import copula, laws
 from .history import outage_table
@@ -173,7 +173,7 @@ class GaussianCopula(Distribution):
         _check_beta(self.beta)
         _check_size(self.size)
 
-    def draw(self, failure: Floats) -> tuple[Floats, float]:
+    def draw(self, failure: Floats) -> tuple[Mask, float]:
         """The up sites in each draw, and the achieved beta."""
         from scipy.special import ndtri
 

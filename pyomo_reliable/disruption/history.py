@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays.types import Mask
 from ..errors import ReliableLocationError
 
 
-def outage_table(history: Any, sites: Sequence[Hashable] | None) -> tuple[list[Any], Floats]:
+def outage_table(history: Any, sites: Sequence[Hashable] | None) -> tuple[list[Any], Mask]:
     """The sites of a DataFrame, a mapping of columns or an array, and when each was down."""
     if isinstance(history, Mapping):
         labels, rows = list(history), list(history.values())

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ..arrays.groups import total
 from ..arrays.types import Floats, Indices, Mask
 
 
@@ -18,7 +20,7 @@ class Finite:
     """
 
     probability: Floats
-    up: Mask
+    up: Any
 
     @classmethod
     def nothing_down(cls, sites: int) -> Finite:
@@ -39,7 +41,7 @@ class Finite:
         if sites is None:
             sites = np.ones(self.up.shape[1], dtype=bool)
         first, state = self.distinct(sites)
-        probability = np.bincount(state, self.probability)
+        probability = total(state, self.probability, len(first))
         up = (self.up[first] > 0.5) | ~sites
         return Finite(probability[probability > 0], up[probability > 0])
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays.types import Floats, Mask
 from ..disruption.hazard import great_circle
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from .columns import find_header
@@ -125,7 +125,7 @@ class NodeTable:
     def _cells(self, role: str) -> list[tuple[Row, Cell]]:
         return [(row, row.at(self._columns[role])) for row in self._rows]
 
-    def _refuse(self, role: str, wrong: Floats, fault: str) -> None:
+    def _refuse(self, role: str, wrong: Mask, fault: str) -> None:
         if wrong.any():
             row, cell = self._cells(role)[int(wrong.argmax())]
             raise self.sheet.error(row.number, self.title(role), f"{as_label(cell)} {fault}")
@@ -195,7 +195,7 @@ class NodeTable:
         return places * [1, -1 if west_positive else 1], True
 
 
-def _look_swapped(places: Floats) -> Floats:
+def _look_swapped(places: Any) -> Any:
     middle = np.median(places, axis=0)
     away = great_circle(places, middle)[:, 0]
     turned = great_circle(np.clip(places[:, ::-1], (-90, -180), (90, 180)), middle)[:, 0]

@@ -1,4 +1,4 @@
-"""Solving, checking the answer against the model as it was read, and solving again if that fails."""
+"""Checking a solve against the model as it was read, and solving again if that fails."""
 
 from __future__ import annotations
 

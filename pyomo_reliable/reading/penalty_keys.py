@@ -1,4 +1,4 @@
-"""The keys of `penalty`: a Constraint, a row, a Reference, a slice, a tuple of these, or a Block."""
+"""The keys of `penalty`: a Constraint, a row, a Reference, a slice, a Block, or a tuple."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pyomo.core.base.constraint import ConstraintList
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from ..errors import ReliableLocationError, some
-from .components import active_parts, refuse_kernel
+from .components import refuse_kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,8 @@ def kept_key(key: Any) -> Any:
     if isinstance(key, IndexedComponent_slice):  # first, since it claims every attribute
         pairs = list(key.wildcard_items())
         return Group([label for label, _ in pairs], [member for _, member in pairs])
+    if getattr(key, "ctype", None) and key.is_reference() and key.parent_block() is None:
+        return Group(list(key.keys()), list(key.values()))
     if isinstance(key, list | tuple | frozenset):
         members = [kept_key(member) for member in key]
         labels = [_own_label(member) for member in members]
@@ -78,7 +80,7 @@ def rows_of(key: Any) -> tuple[list[Any], list[Hashable]]:
     elif key.is_indexed():
         parts = list(key.items())
     else:
-        rows = active_parts(key)[0]
+        rows = list(key.component_data_objects(pyo.Constraint))
         return rows, [row.index() for row in rows]
     pairs = [(row, label) for label, member in parts for row in rows_of(member)[0]]
     return [row for row, _ in pairs], [label for _, label in pairs]

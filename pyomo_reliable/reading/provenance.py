@@ -43,7 +43,7 @@ class Provenance:
             warn(
                 "This design comes from a solver that ignored the ReliableLocation block, so it "
                 "takes no account of failures. Solve with SolverFactory('reliable'), or apply "
-                "reliable.extensive_form first. To cost it on purpose, pass its sites to evaluate().",
+                "reliable.extensive_form first. To cost it anyway, pass its sites to evaluate().",
                 BoundWarning,
             )
 

@@ -43,7 +43,7 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """An `x` is a first stage of `problem`, which may have other columns and units than the model."""
+    """An `x` is a first stage of `problem`, whose columns and units need not be the model's."""
 
     stages: Stages
     failure: Floats
@@ -92,7 +92,7 @@ class Reading:
         checks.check_stages(self.stages)
 
     def columns(self) -> tuple[list[Any], Floats]:
-        """The variable behind each column of `x`, and how many of its units one of the column's is."""
+        """The variable behind each column of `x`, and the column's unit in that variable's."""
         form = self.recognised.rewritten.form
         return [self.stages.design_variable(n) for n in form.first_origin], form.first_unit
 
@@ -143,7 +143,7 @@ class Reading:
         return Answer(design, plan, fault_in(self.stages.form, design, plan, cost))
 
     def fault_in_cost(self, x: Floats, clock: Clock) -> str | None:
-        """Rewrites promise nothing for a design that breaks a side constraint, or cannot operate."""
+        """Rewrites promise nothing for a design that breaks a side row, or cannot operate."""
         checkable = self.problem.first.admits(x) and self.problem.recourse.operates(x)
         return self.answer(x, clock).fault if checkable else None
 

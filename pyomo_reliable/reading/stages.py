@@ -73,7 +73,7 @@ class Stages:
         kept = set(map(id, self.first_rows))
         return [row for row in self.rows if id(row) not in kept]
 
-    def design_variable(self, column: int) -> Any:
+    def design_variable(self, column: int | np.integer[Any]) -> Any:
         return self.source.variables[self.design_columns[column]]
 
     def alive(self, up: Mask) -> list[Any]:
@@ -162,7 +162,7 @@ def _operating_rows(source: Source, operating: Mask, constant: Mask) -> Mask:
 
 
 def _routed(source: Source, roles: Roles, is_operating: Mask) -> tuple[Indices, Mask, Mask]:
-    """The rows of the second stage, which of their entries are firm, and the followers it copies."""
+    """The rows of the second stage, their firm entries, and the followers it copies."""
     matrix, copied = source.whole.program.matrix, np.zeros_like(roles.follows)
     if not roles.follows.any() and not roles.in_full.any():
         rows = np.flatnonzero(is_operating)

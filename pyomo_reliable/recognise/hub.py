@@ -1,7 +1,7 @@
 """Multiple-allocation hubs in flow form, as `models.hub` or Ernst and Krishnamoorthy write them.
 
-Each origin has a balance row at each hub. Its flow enters at a first hub, may move between hubs, and
-is delivered from a last one. No row may limit any flow while its hub is open.
+Each origin has a balance row at each hub. Its flow enters at a first hub, may move between hubs,
+and is delivered from a last one. No row may limit any flow while its hub is open.
 """
 
 from __future__ import annotations
@@ -79,14 +79,16 @@ def hub(form: TwoStage, names: Names) -> Match:
         values[np.where(routed, deliver_column[np.arange(len(at)), at], fallback_column)] = (
             data.volume
         )
-        source, first, at, volume = (a[routed] for a in (data.origin, first, at, data.volume))
+        source, first, at = (a[routed] for a in (data.origin, first, at))
+        volume = data.volume[routed]
         while len(at):  # back from the last hub, a leg at a time
             before = previous[source, first, at]
             legs = np.where(
                 before < 0, enter_column[source, first, at], move_column[source, before, at]
             )
             values += total(legs, volume, len(values))
-            source, first, at, volume = (a[before >= 0] for a in (source, first, before, volume))
+            source, first, at = (a[before >= 0] for a in (source, first, before))
+            volume = volume[before >= 0]
         return values, recourse.cost(x)
 
     return Match(recourse, plan, rows)

@@ -41,7 +41,7 @@ class Assignment(Recourse):
     ) -> None:
         self.site_of, self.customers = site_of, customers
         self._allowed = np.isfinite(cost)
-        self.linked = self._allowed.any(axis=0)
+        self.linked = np.asarray(self._allowed.any(axis=0))
         self._needy = np.isinf(fallback)
         self._lost = ~self._needy if lost is None else lost
         # Feasibility cuts give a customer without a fallback a site in every scenario,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.groups import membership
+from ..arrays.groups import membership, total
 from ..arrays.program import SecondStage
 from ..arrays.types import Floats, Indices, Mask
 from ..clock import UNLIMITED, Clock
@@ -148,7 +148,7 @@ class Recourse(ABC):
         listed = laws.listed(law).merged()
         count = len(listed.probability)
         bands = max(1, min(count, _THETAS // len(self.floor)))
-        return ((1.0, listed),), np.bincount(band_of(count, bands), listed.probability)
+        return ((1.0, listed),), total(band_of(count, bands), listed.probability, bands)
 
     def sharpened(self, cuts: Cuts, floor: Floats, integer: Mask) -> Cuts:
         return clipped(cuts, floor, integer, self.nonnegative)
@@ -159,7 +159,7 @@ class Recourse(ABC):
         """Bounds on the expected cost: within `tolerance`, unless the lower one passes `enough`."""
         listed = law.listed(self.open_sites(x))
         points, state = self.states(x, listed)
-        weight = np.bincount(state, listed.probability)
+        weight = total(state, listed.probability, len(points))
         low, high = narrowed(self, points, weight, clock, tolerance, enough)
         return expectation(weight, low), expectation(weight, high)
 

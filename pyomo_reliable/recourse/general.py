@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import highs
-from ..arrays.groups import marked, membership
+from ..arrays.groups import marked, membership, total
 from ..arrays.presolve import block_labels, stopped_by
 from ..arrays.program import SecondStage, activity_range
 from ..arrays.types import Floats, Indices, Mask
@@ -148,7 +148,7 @@ class General(Recourse):
         operator, soft = self._elastic
         operator.relaxation(x, clock)
         violation = operator.plan()[len(self._stage.program.cost) :].reshape(2, -1).sum(axis=0)
-        by_part = np.bincount(self._part_of_row[soft], violation, len(self.floor))
+        by_part = total(self._part_of_row[soft], violation, len(self.floor))
         return self._planes(x, by_part, operator.row_prices())
 
     @cached_property

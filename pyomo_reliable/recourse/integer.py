@@ -1,4 +1,4 @@
-"""What is known of the integer plans in each state, so that a MIP is solved only when it matters."""
+"""What is known of the integer plans in each state, so that few need a MIP."""
 
 from __future__ import annotations
 

@@ -46,7 +46,7 @@ class Transport(Recourse):
         unit = power_of_two(np.where(capacity > 0, capacity, load.max(axis=0)) / _CAPACITY)
         self._data = TransportData(cost, data.fallback, load / unit, capacity / unit, data.limit)
         self._lost = np.isfinite(data.fallback) if lost is None else lost
-        self.linked = np.isfinite(cost).any(axis=0)
+        self.linked = np.asarray(np.isfinite(cost).any(axis=0))
         least = np.minimum(cost.min(axis=1), data.fallback)
         self.floor = np.array([least[np.isfinite(least)].sum()])
 
@@ -102,7 +102,7 @@ class Transport(Recourse):
         return self._shortage_lp.planes()
 
     def shares(self, x: Floats, clock: Clock = UNLIMITED) -> tuple[Floats, float]:
-        """At a design that can operate: customers by columns and last the fallback, and the cost."""
+        """At a design that can operate: `TransportData.table`, and the cost."""
         if self.integer:
             plan, cost = self._plans.best(self._seen(x), clock)
             return self._data.table(plan), cost

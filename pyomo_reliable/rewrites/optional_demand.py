@@ -18,9 +18,9 @@ def optional_demand(form: TwoStage) -> Step | None:
     optional = form.second.unlinked & ~form.signs[1] & np.isinf(program.row_lower)
     optional &= ~mentions(program.matrix, serves | (program.lower != 0))
     # A customer that has only one source may have only a bound.
-    lone = ~serves & ~marked(columns[optional[form.row]], width)
+    alone = ~serves & ~marked(columns[optional[form.row]], width)
     lone = np.flatnonzero(
-        lone & (program.cost < 0) & (program.lower == 0) & (program.upper < np.inf)
+        alone & (program.cost < 0) & (program.lower == 0) & (program.upper < np.inf)
     )
     if not optional.any() and len(lone) == 0:
         return None

@@ -42,6 +42,7 @@ class _Holding:
         side = np.sign(price[columns] * matrix.data)
         limit = np.where(side > 0, program.row_lower[rows], -program.row_upper[rows])
         holds = (side != 0) & np.isfinite(limit) & ((head[rows] < 0) | (head[rows] == columns))
+        holds &= ~_reporting(program, unknown)[rows]
         self.row, self.column, self.side = rows[holds], columns[holds], side[holds]
         self.factor = matrix.data[holds]
         size, up = np.abs(self.factor), self.side > 0
@@ -69,6 +70,21 @@ class _Holding:
         )
         self.among_peers = self.has_terms & (alike - (program.lower >= 0)[self.column] == terms)
         self.alone_priced = total(rows, price[columns] != 0, height)[self.row] == 1
+
+
+def _reporting(program: Program, unknown: Mask) -> Mask:
+    """Equalities that give a value to an unpriced variable which nothing else uses."""
+    matrix, rows, (height, width) = program.matrix, entry_rows(program.matrix), program.matrix.shape
+    free = (np.isinf(program.lower) & np.isinf(program.upper))[matrix.indices]
+    reports = (unknown & (program.cost == 0) & ~program.integer)[matrix.indices]
+    reports &= program.equality[rows] & (free | (np.diff(matrix.indptr) == 2)[rows])
+    found = np.zeros(height, dtype=bool)
+    while True:
+        uses = total(matrix.indices, ~found[rows], width)[matrix.indices]
+        newly = rows[reports & (uses == 1) & ~found[rows]]
+        if len(newly) == 0:
+            return found
+        found[newly] = True
 
 
 def accounts(whole: Whole, program: Program, unknown: Mask) -> Accounts:
@@ -136,7 +152,7 @@ def _charges(whole: Whole, program: Program, held: _Holding) -> tuple[Mask, Mask
 def _siblings(
     program: Program, unknown: Mask, site: Indices, head: Indices, standing: Mask
 ) -> Mask:
-    """The hull of a Disjunction splits a site's cost in one part if it runs and one if it is shut."""
+    """The hull of a Disjunction splits a site's cost in two: one part runs, and one is shut."""
     matrix, rows, (height, width) = program.matrix, entry_rows(program.matrix), program.matrix.shape
     columns = matrix.indices
     tied = unknown[columns] & (site[rows] != -1)

@@ -29,7 +29,7 @@ class Verdict:
 
     rises: Mask
     falls: Mask
-    """With `rises`: whether a shortfall may add to the row, or take from it. Neither, if it holds."""
+    """With `rises`: whether a shortfall may add to the row, or take from it. Or neither."""
     capped: Mask
     """The row balances flows, so that more shortfall than it asks for would make goods."""
     refused: Mask

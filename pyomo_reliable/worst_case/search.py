@@ -106,6 +106,7 @@ class StateSearch:
         room = self._target - plan[-1] - self._worth @ up
         if len(free) == 0 or (self._monotone and np.maximum(worth, 0.0).sum() <= room):
             return
+        children: Floats
         if guesses is None:
             children, usable = np.empty((len(free), len(plan))), np.zeros(len(free), dtype=bool)
         else:

@@ -49,6 +49,7 @@ class _Block:
     def solve(self, up: Mask) -> tuple[float, Indices]:
         """The cost, and the up sites whose loss could change it."""
         cost, plan = self._operator.solve(self._base + up @ self._added, self._clock)
+        rows: Indices
         if not self._monotone:
             rows = np.arange(len(self._touches))
         elif plan is None:

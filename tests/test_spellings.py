@@ -1,0 +1,40 @@
+"""Every way of writing a problem has its optimum, by every route.
+
+RELIABLE_SPELLINGS sets how many models are tried in all.
+"""
+
+import functools
+import os
+
+import pytest
+import routes
+from oracle import Oracle
+from sketches import SKETCHES, sketch_of
+from spellings import Spelling
+
+PER_SKETCH = 10
+SEEDS = range(-(-int(os.environ.get("RELIABLE_SPELLINGS", 210)) // (PER_SKETCH * len(SKETCHES))))
+
+
+@functools.lru_cache(1)
+def solved(family, seed):
+    sketch = sketch_of(family, seed)
+    oracle = Oracle(sketch.case())
+    return sketch, oracle, {law: oracle.optimum(law) for law in ("worst_case", "nested")}
+
+
+@pytest.mark.parametrize("number", range(PER_SKETCH))
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("family", SKETCHES)
+def test_every_route_agrees_with_enumeration(family, seed, number):
+    sketch, oracle, optimum = solved(family, seed)
+    for route in routes.ROUTES:
+        # A transformed model goes to a solver in the author's units, which must suit that solver.
+        spelling = Spelling(sketch, [seed, number], decades=9 if route is routes.tuned else 2)
+        block = spelling.model.reliable
+        if route is not routes.tuned and not block.structure().nested_is_exact:
+            block.distribution = "nested"
+        value = route(spelling.model) * spelling.sense / spelling.money
+        assert value == pytest.approx(optimum[block.distribution], rel=2e-6), route.__name__
+        normal = oracle.operating(spelling.design(), [0] * len(sketch.failure))
+        assert spelling.cost_of_the_plan() == pytest.approx(normal, abs=1e-2), route.__name__
