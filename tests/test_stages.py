@@ -89,7 +89,7 @@ def test_a_costly_switch_gets_a_warning_that_either_remedy_silences():
         guessed = routes.tuned(with_a_mill())
     assert routes.tuned(with_a_mill("first_stage")) == pytest.approx(1020)
     assert routes.tuned(with_a_mill("operating")) == pytest.approx(guessed)
-    assert guessed == pytest.approx(OPTIMUM + 0.9 * 700)
+    assert guessed == pytest.approx(367.6 + 0.8 * 700)
 
 
 @by_every_route

@@ -195,11 +195,11 @@ class NodeTable:
         return places * [1, -1 if west_positive else 1], True
 
 
-def _look_swapped(places: Any) -> Any:
+def _look_swapped(places: Floats) -> Mask:
     middle = np.median(places, axis=0)
     away = great_circle(places, middle)[:, 0]
     turned = great_circle(np.clip(places[:, ::-1], (-90, -180), (90, 180)), middle)[:, 0]
-    usual = np.median(away)
+    usual = float(np.median(away))
     return (
         (len(places) >= 3)
         & (away > max(4 * usual, 1000))

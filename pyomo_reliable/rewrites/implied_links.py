@@ -41,5 +41,7 @@ def implied_links(form: TwoStage) -> Step | None:
         0.0,
     )
     return Step(
-        linked, "Linked each of {columns} to its own site.", columns=form.column_origin[column]
+        linked,
+        "Added the links to their sites that are implied for {columns}.",
+        columns=form.column_origin[column],
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays.bounds import exceeds, others_range
+from ..arrays.bounds import exceeds, implied_bounds, others_range
 from ..arrays.groups import marked, total
 from ..arrays.two_stage import TwoStage
 from .step import Step
@@ -24,7 +24,8 @@ def tight_rows(form: TwoStage) -> Step | None:
 
     # The row must stop the column before its own bound does, whatever the other terms are.
     from_below = cost * factor > 0
-    rest_least, rest_most = others_range(program.matrix, program.lower, program.upper)
+    bounds = implied_bounds(form.second.widened(form.low, form.high))
+    rest_least, rest_most = others_range(program.matrix, *bounds)
     with np.errstate(invalid="ignore"):
         level = np.where(
             from_below,
