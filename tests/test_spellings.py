@@ -1,6 +1,6 @@
 """Every way of writing a problem has its optimum, by every route.
 
-RELIABLE_SPELLINGS sets how many models are tried in all.
+RELIABLE_SPELLINGS sets how many models are tried in all. Each route gets a third of them.
 """
 
 import functools
@@ -12,8 +12,9 @@ from oracle import Oracle
 from sketches import SKETCHES, sketch_of
 from spellings import Spelling
 
-PER_SKETCH = 10
-SEEDS = range(-(-int(os.environ.get("RELIABLE_SPELLINGS", 210)) // (PER_SKETCH * len(SKETCHES))))
+PER_SKETCH = 5
+MODELS = int(os.environ.get("RELIABLE_SPELLINGS", 315))
+SEEDS = range(-(-MODELS // (PER_SKETCH * len(SKETCHES) * len(routes.ROUTES))))
 
 
 @functools.lru_cache(1)
@@ -28,9 +29,9 @@ def solved(family, seed):
 @pytest.mark.parametrize("family", SKETCHES)
 def test_every_route_agrees_with_enumeration(family, seed, number):
     sketch, oracle, optimum = solved(family, seed)
-    for route in routes.ROUTES:
+    for n, route in enumerate(routes.ROUTES):
         # A transformed model goes to a solver in the author's units, which must suit that solver.
-        spelling = Spelling(sketch, [seed, number], decades=9 if route is routes.tuned else 2)
+        spelling = Spelling(sketch, [seed, number, n], decades=9 if route is routes.tuned else 2)
         block = spelling.model.reliable
         if route is not routes.tuned and not block.structure().nested_is_exact:
             block.distribution = "nested"

@@ -43,7 +43,7 @@ class SolverFailure(RuntimeError):
 
 def load(program: Program, **options: Any) -> highspy.Highs:
     highs = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
     matrix = program.matrix
     status = highs.passModel(
@@ -76,13 +76,27 @@ def set_row_bounds(highs: highspy.Highs, rows: Indices, lower: Floats, upper: Fl
             highs.changeRowBounds(*bounds)
 
 
+def run(highs: highspy.Highs) -> None:
+    """Run, and leave this thread's HiGHS scheduler as it was found.
+
+    The first solve fixes the number of threads, and HiGHS refuses any later one that asks for
+    another. That must be neither our doing, nor our trouble.
+    """
+    if highs.run() == highspy.HighsStatus.kError:
+        highs.setOptionValue("threads", 0)
+        highs.run()
+        highs.setOptionValue("threads", 1)
+    else:
+        highs.resetGlobalScheduler(False)
+
+
 def reoptimise(highs: highspy.Highs, clock: Clock = UNLIMITED) -> float:
     """Solve a loaded LP from its last basis: inf if infeasible or cut off, -inf if unbounded."""
     for attempt in range(3):
         clock.check()
         # The limit applies to the instance's total running time.
         highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining)
-        highs.run()
+        run(highs)
         status = highs.getModelStatus()
         if status == _Status.kTimeLimit:
             raise OutOfTime
@@ -173,13 +187,13 @@ MipSolver = Callable[[Program, float, Clock], Outcome]
 """Solves a program to a relative gap, within a time limit."""
 
 
-def in_a_fitting_unit(program: Program, run: Callable[[Program, float], Outcome]) -> Outcome:
-    """`run` solves the program with its costs divided by a unit, which it is also given."""
+def in_a_fitting_unit(program: Program, attempt: Callable[[Program, float], Outcome]) -> Outcome:
+    """`attempt` solves the program with its costs divided by a unit, which it is also given."""
     unit: float | None = first_cost_unit(program.cost)
     for _ in range(_RESCALINGS):
         assert unit is not None
         scaled = replace(program, cost=_in_units(program.cost, unit), offset=program.offset / unit)
-        outcome = run(scaled, unit)
+        outcome = attempt(scaled, unit)
         outcome = replace(outcome, bound=outcome.bound * unit)
         if outcome.x is None or not outcome.finished:
             break
@@ -208,7 +222,7 @@ def solve(
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         _run_interruptibly(highs)
     else:
-        highs.run()
+        run(highs)
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == _Status.kInfeasible:
         return Outcome(math.inf)
@@ -218,9 +232,9 @@ def solve(
         highs.changeColsCost(
             len(program.cost), np.arange(len(program.cost)), np.zeros(len(program.cost))
         )
-        highs.run()
+        run(highs)
         return Outcome(-math.inf if highs.getModelStatus() == _Status.kOptimal else math.inf)
-    if status not in (_Status.kOptimal, _Status.kTimeLimit):
+    if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kObjectiveTarget):
         if "presolve" not in options:
             return solve(program, gap, clock, start, presolve="off", **options)
         raise SolverFailure(f"HiGHS ended with status {highs.modelStatusToString(status)!r}.")

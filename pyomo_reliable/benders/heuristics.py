@@ -9,8 +9,15 @@ import numpy as np
 
 from ..arrays import highs
 from ..arrays.tolerances import FEASIBILITY
-from ..arrays.types import Floats
+from ..arrays.types import Floats, Indices
+from ..recourse.cuts import FEASIBILITY as INFEASIBLE
+from ..recourse.cuts import Cuts
+from .conditioning import Point
 from .search import Search
+
+_FEW_SITES = 8  # among fewer, the root finds the best design as soon
+_PATIENCE = 4  # neighbours in a row that are tried in vain
+_MOST_MOVES = 5_000  # that are screened at a time
 
 
 def round_off(search: Search, x: Floats) -> None:
@@ -33,3 +40,88 @@ def nearest_design(search: Search, x: Floats) -> None:
     outcome = highs.solve(replace(first, cost=pull), 0.1, search.patient_clock, **highs.SMALL_MIP)
     if outcome.x is not None:
         search.glance(first.snap(outcome.x))
+
+
+def _choices(search: Search) -> Indices:
+    """The binaries to choose among, if the design is made of little else."""
+    first = search.problem.first
+    free = first.lower < first.upper
+    plain = (first.binary | ~free).all() and free.sum() >= _FEW_SITES
+    return np.flatnonzero(free & plain)
+
+
+def _cut_at(search: Search, x: Floats) -> Cuts:
+    """Every design that is looked at leaves its cuts in the master."""
+    cuts = search.risk.cuts(x, search.patient_clock)
+    search.master.add_violated(cuts, Point(math.nan, x, search.master.floor))
+    return cuts
+
+
+def open_greedily(search: Search) -> None:
+    """Open the site that the cuts promise most for, until none pays and no side row wants one."""
+    first, choices = search.problem.first, _choices(search)
+    if len(choices) == 0:
+        return
+    x, columns = first.lower.copy(), first.matrix[:, choices].toarray()
+    while True:
+        cuts = _cut_at(search, x)
+        search.glance(x.copy())
+        activity = (first.matrix @ x)[:, None]
+        before, after = (
+            np.maximum(first.row_lower[:, None] - a, a - first.row_upper[:, None]).clip(0)
+            for a in (activity, activity + columns)
+        )
+        allowed = (x[choices] == 0) & (after <= before + FEASIBILITY).all(axis=0)
+        saving = np.asarray(cuts.slope.sum(axis=0)).ravel()
+        gain = (saving - first.cost * (not cuts.proves_infeasible))[choices]
+        needed = cuts.proves_infeasible or before.any()
+        gain[~allowed] = -np.inf
+        if not allowed.any() or (gain.max() <= 0 and not needed):
+            return
+        if search.favourite and not needed and x.sum() > search.favourite[1].sum() + 1:
+            return  # the last two have not paid
+        x[choices[gain.argmax()]] = 1.0
+
+
+def improve(search: Search) -> None:
+    """Open, close or swap one site at a time, trying first the move that the cuts allow most."""
+    choices, in_vain = _choices(search), 0
+    tried: set[bytes] = set()
+    while len(choices) and search.favourite and in_vain < _PATIENCE:
+        hope, x = search.favourite
+        designs = _neighbours(search, x, choices)
+        bounds = _bounds(search, designs)
+        order = (n for n in np.argsort(bounds) if designs[n].tobytes() not in tried)
+        if (best := next(order, None)) is None or bounds[best] >= hope - search.slack:
+            return
+        tried.add(designs[best].tobytes())
+        _cut_at(search, designs[best])
+        search.glance(designs[best].copy())
+        in_vain = 0 if search.hope < hope else in_vain + 1
+        if not in_vain:
+            search.record("local")
+
+
+def _neighbours(search: Search, x: Floats, choices: Indices) -> Floats:
+    """A row for each design that is one move away, and meets the side constraints."""
+    first = search.problem.first
+    closing, opening = (np.append(choices[x[choices] == state], -1) for state in (1, 0))
+    moves = np.array(np.meshgrid(closing, opening)).reshape(2, -1)[:, :-1]
+    moves = moves[:, :: 1 + moves.shape[1] // _MOST_MOVES]
+    designs, each = np.tile(np.append(x, 0.0), (moves.shape[1], 1)), np.arange(moves.shape[1])
+    designs[each, moves[0]], designs[each, moves[1]] = 0.0, 1.0
+    activity = (first.matrix @ designs[:, :-1].T).T
+    within = (activity >= first.row_lower - FEASIBILITY) & (
+        activity <= first.row_upper + FEASIBILITY
+    )
+    return designs[within.all(axis=1), :-1]
+
+
+def _bounds(search: Search, designs: Floats) -> Floats:
+    """What the master's cuts on each part say that each design costs at least."""
+    first, cuts = search.problem.first, search.master.cuts
+    heights = cuts.constant[:, None] - cuts.slope @ designs.T
+    bounds = first.offset + designs @ first.cost
+    for part, floor in enumerate(search.master.floor):
+        bounds += heights[cuts.part == part].max(axis=0, initial=floor)
+    return np.where((heights[cuts.part == INFEASIBLE] > FEASIBILITY).any(axis=0), np.inf, bounds)

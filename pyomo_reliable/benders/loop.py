@@ -15,11 +15,12 @@ from ..arrays.highs import MipSolver
 from ..arrays.tolerances import FEASIBILITY as TOLERANCE
 from ..arrays.types import Floats
 from ..clock import Clock, OutOfTime
+from ..parallel import available_cores
 from ..problem import Problem
 from ..recourse.cuts import FEASIBILITY, Cuts
 from .conditioning import Point
 from .expansion import expand
-from .heuristics import nearest_design, round_off
+from .heuristics import improve, nearest_design, round_off
 from .risk import Risk, risk_of
 from .root import cut_root
 from .search import Search, Step, relative_gap
@@ -57,9 +58,11 @@ def solve(
     mip: MipSolver | None = None,
     report: Callable[[Step], None] | None = None,
     neighbours: Sequence[Solution] = (),
+    threads: int | None = None,
 ) -> Solution:
     """Without `mip`, integrality is left to our own tree. `neighbours` give a warm start."""
     clock = clock or Clock()
+    problem.recourse.threads = threads or available_cores()
     search = Search(problem, risk_of(problem), rel_gap, clock, report)
     solution = _attempt(search, mip, neighbours)
     if solution.status == "bounded" and search.size and (search.contradicted or search.closed):
@@ -132,6 +135,11 @@ def _run(search: Search, mip: MipSolver | None, roots: list[tuple[Risk, Cuts]]) 
     round_off(search, point.x)
     if search.best is None:
         nearest_design(search, point.x)
+    if search.tactics.opening == "greedy" and not search.closed:
+        improve(search)
+        search.appraise()
+        point = cut_root(search) if search.states else search.master.solve(search.clock)
+        search.raise_lower(point.value)
     search.master.set_bounds(*tighten(search, point))
     if mip is None and not search.closed:
         Tree(search).explore(_MOST_NODES)

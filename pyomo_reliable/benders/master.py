@@ -41,7 +41,7 @@ class Master:
         )
         self._batches = [Cuts.of([], sparse.csr_matrix((0, len(first.cost))))]
         self._idle = np.zeros(0, dtype=int)
-        self._largest = 0.0
+        self._largest, self._tolls = 0.0, 0
         self._load()
 
     def _load(self) -> None:
@@ -51,6 +51,10 @@ class Master:
             small_matrix_value=1e-12,
             **highs.DEVEX,
         )
+
+    def add_tolls(self, sites: int) -> None:
+        self._tolls = sites
+        self._load()
 
     def __len__(self) -> int:
         return len(self._idle)
@@ -85,6 +89,8 @@ class Master:
             upper=self.upper,
         )
         program = first.with_columns(np.ones(len(self.floor)), self.floor / self.unit, np.inf)
+        if self._tolls:
+            program = program.with_columns(np.zeros(self._tolls), 0.0, np.inf)
         return program.with_rows(*self._rows(cuts), np.inf) if len(self) else program
 
     def _rows(self, cuts: Cuts) -> tuple[sparse.csr_matrix, Floats]:
@@ -102,6 +108,8 @@ class Master:
             ),
             shape=(len(cuts), width + parts),
         )
+        if self._tolls:
+            matrix = sparse.hstack([matrix, cuts.toll_terms(self._tolls)], format="csr")
         return matrix, cuts.constant / divisor
 
     def add(self, cuts: Cuts) -> int:
@@ -197,7 +205,7 @@ class Master:
         x = np.clip(columns[: len(self.lower)], self.lower, self.upper)
         whole = np.round(x)
         x = np.where(np.abs(x - whole) < NOISE, whole, x) + 0.0
-        return Point(value, x, columns[len(x) :] * self.unit)
+        return Point(value, x, *np.split(columns[len(x) :] * self.unit, [len(self.floor)]))
 
     def reduced_costs(self) -> Floats:
         return np.array(self._solution.col_dual[: len(self.lower)]) * self.unit
@@ -209,7 +217,8 @@ class Master:
         start = len(self.first.row_lower)
         cuts = self.cuts
         slack = np.array(self._solution.row_value[start:]) - cuts.constant / self.unit
-        idle = (slack > 10 * TOLERANCE) & (cuts.part >= 0)
+        by_state = np.diff(cuts.toll_terms(self._tolls).indptr) > 0
+        idle = (slack > 10 * TOLERANCE) & ((cuts.part >= 0) | by_state)
         self._idle = np.where(idle, self._idle + 1, 0)
         stale = self._idle >= patience
         if stale.any():

@@ -42,6 +42,9 @@ class Risk:
     sampled = False
     """The law is a sample, so bounds hold for that sample only."""
 
+    marginals: Floats | None = None
+    """Given if the risk is the worst expectation over all laws with these chances of failure."""
+
     def __init__(self, problem: Problem, law: Blend) -> None:
         self._problem, self._recourse = problem, problem.recourse
         self._normal = Finite.nothing_down(len(problem.sites))
@@ -79,6 +82,11 @@ class Risk:
         if not recourse.monotone and recourse.planes(x, clock) is None:
             return recourse.feasibility_cuts(x, self._normal.up[0], clock)
         return self._sharpened(self._expected_cuts(x, self.base, self._bands, clock, coarse))
+
+    def estimate(self, x: Floats, clock: Clock, law: Blend | None = None) -> float:
+        """A lower bound on the risk of a design that takes no search and no MIP."""
+        relaxed = self._recourse.expected_relaxation
+        return sum(share * relaxed(x, part, clock) for share, part in law or self.base)
 
     def value(
         self, x: Floats, clock: Clock = UNLIMITED, tolerance: float = 0.0, enough: float = math.inf
@@ -184,6 +192,8 @@ class WorstCaseRisk(Risk):
     def __init__(self, problem: Problem, law: Blend) -> None:
         super().__init__(problem, law)
         self.tight = False
+        if problem.recourse.monotone:
+            self.marginals = laws.tail_marginals(problem.failure, problem.cvar)[1]
 
     def _value(self, x: Floats, clock: Clock, tolerance: float, enough: float) -> Valuation:
         problem, weight = self._problem, self._problem.conservativeness

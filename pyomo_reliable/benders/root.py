@@ -8,17 +8,24 @@ import numpy as np
 
 from ..arrays.types import Floats
 from .conditioning import Point
-from .heuristics import round_off
+from .heuristics import open_greedily, round_off
 from .search import Search
 
 _MOST_ROUNDS = 300
+_STEP = 0.3  # from the centre towards the master's point
+_FAINT = 0.02  # each site that is left in the centre costs a scenario
 
 
 def cut_root(search: Search, guess: bool = True) -> Point:
     """Returns the last point. With `guess`, rounded points are tried as designs."""
     master, tactics = search.master, search.tactics
     centre = _most_open(search) if tactics.stabilises else None
+    if tactics.opening == "greedy" and search.favourite is None:
+        open_greedily(search)
+    if centre is not None and search.favourite:
+        centre = np.where(search.problem.first.binary, search.favourite[1], centre)
     values: list[float] = []
+    coarse = tactics.stabilises
     while True:
         point = master.solve(search.patient_clock)
         if math.isfinite(point.value) and len(master) and master.recalibrate(point):
@@ -26,19 +33,23 @@ def cut_root(search: Search, guess: bool = True) -> Point:
         if not math.isfinite(point.value):
             return point
         search.raise_lower(point.value)
-        if guess and (search.best is None or len(values) % 3 == 2 or _is_near(search)):
+        if guess and (search.best is None or len(values) % 3 == 2 or _is_worth_a_guess(search)):
             round_off(search, point.x)
         values.append(point.value)
         search.record("root")
-        if search.closed or len(values) > _MOST_ROUNDS or _has_stalled(values, search.upper):
+        if search.closed or len(values) > _MOST_ROUNDS:
             return point
+        if _has_stalled(values, search.hope):
+            if not coarse:
+                return point
+            coarse, values = False, values[-2:]
         master.retire(patience=3 if centre is None else 5)
         added = _seed(search, point) if tactics.opening == "spread" and not len(master) else 0
         if centre is not None:
             # Cuts made between the point and a centre that trails it do not zigzag.
             centre = (centre + point.x) / 2
-            centre[np.abs(centre) < 0.01] = 0.0  # each site left in costs a scenario
-            added += search.separate(point, 0.3 * point.x + 0.7 * centre)
+            centre[np.abs(centre) < _FAINT] = 0.0
+            added += search.separate(point, _STEP * point.x + (1 - _STEP) * centre, coarse)
         if not (added or search.separate(point)):
             return master.solve(search.clock)
 
@@ -52,10 +63,10 @@ def _seed(search: Search, point: Point) -> int:
     return search.separate(point, spread)
 
 
-def _is_near(search: Search) -> bool:
-    """Whether a better design, where it is cheap to try one, could end the search."""
-    close = search.upper - search.lower < 0.2 * abs(search.upper)
-    return close and search.tactics.guesses_often
+def _is_worth_a_guess(search: Search) -> bool:
+    """Where designs are cheap to try: whether one could end the search, or the best is poor."""
+    gap = (search.upper - search.lower) / (abs(search.upper) or 1.0)
+    return search.tactics.guesses_often and not 0.2 < gap < 0.5
 
 
 def _has_stalled(values: list[float], upper: float) -> bool:

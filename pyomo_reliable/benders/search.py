@@ -15,8 +15,11 @@ from ..problem import Problem
 from .conditioning import Point
 from .master import Master
 from .risk import Risk, Valuation
+from .state_cuts import StateCuts
 
 _GRACE = 0.5  # seconds past the limit that the very first design may take
+_ROUGHLY = 0.005  # of a design's cost
+_FAR_FROM_NESTED = 0.003  # nearer than this, a few designs' own cuts close the gap
 _FEW_SITES = 12  # among fewer, a tree is small without tallies
 
 
@@ -67,17 +70,25 @@ class Search:
         self.contradicted = False
         """A design turned out to cost less than what had been proven of all designs."""
         self.best: tuple[float, Floats] | None = None
+        self.favourite: tuple[float, Floats] | None = None
+        """The design with the least estimate. It is `best`, unless valuing one is dear."""
         self.lower = -math.inf
         self.settled = math.inf
         """The least bound among the designs that the search has set aside."""
+        self.states: StateCuts | None = None
         self.steps: list[Step] = []
         self._report = report
+        self._appraised: Floats | None = None
         self._valued: dict[bytes, Valuation] = {}
         self._glanced: set[bytes] = set()
 
     @property
     def upper(self) -> float:
         return math.inf if self.best is None else self.best[0]
+
+    @property
+    def hope(self) -> float:
+        return math.inf if self.favourite is None else self.favourite[0]
 
     @property
     def slack(self) -> float:
@@ -121,31 +132,79 @@ class Search:
         return self.clock if self.best else self.clock.shifted(_GRACE)
 
     def glance(self, x: Floats) -> None:
-        """Try a guess as the incumbent, by a bound that takes no search and no MIP."""
-        if x.tobytes() not in self._glanced and self.problem.first.admits(x):
-            self._glanced.add(x.tobytes())
-            self._keep(x, self.risk.value(x, self.patient_clock, tolerance=math.inf))
+        """Try a guess, by bounds that take no search and no MIP."""
+        if x.tobytes() in self._glanced or not self.problem.first.admits(x):
+            return
+        self._glanced.add(x.tobytes())
+        clock, valuation = self.patient_clock, None
+        if self.risk.tight:
+            valuation = self.risk.value(x, clock, tolerance=math.inf)
+        estimate = self.risk.estimate(x, clock) if valuation is None else valuation.upper
+        if (estimate := estimate + self.problem.first_cost(x)) < self.hope:
+            valuation = valuation or self.risk.value(x, clock, tolerance=math.inf)
+            if valuation.lower < math.inf:
+                self.favourite = (estimate, x)
+                self._keep(x, valuation)
 
-    def value(self, x: Floats, exactly: bool = False) -> Valuation:
-        """Value a design as exactly as the gap needs, and keep it if it is the best."""
+    def appraise(self) -> None:
+        """Value the favourite roughly, so that there is a good design whenever time runs out."""
+        if (
+            self.favourite
+            and not self.risk.tight
+            and (x := self.favourite[1]) is not self._appraised
+        ):
+            self._appraised = x
+            valuation = self.risk.value(x, self.clock, _ROUGHLY * abs(self.hope))
+            self._keep(x, valuation)
+            self.record("value")
+            self.learn_from(x, valuation)
+
+    def value(self, x: Floats, exactly: bool = False, rival: float = math.inf) -> Valuation:
+        """Value a design as exactly as the gap needs, and keep it if it is the best.
+
+        It may stop early, once the design is seen to cost more than `rival`.
+        """
         key = x.tobytes()
-        if key not in self._valued:
-            enough = math.inf if exactly else self.cutoff - self.problem.first_cost(x)
-            gap = self.rel_gap * abs(self.lower) if self.lower > -math.inf else 0.0
-            tolerance = self.risk.share_of_gap * gap
-            self._valued[key] = self.risk.value(x, self.patient_clock, tolerance, enough)
-            self._keep(x, self._valued[key])
-        return self._valued[key]
+        if key in self._valued:
+            return self._valued[key]
+        gap = self.rel_gap * abs(self.lower) if self.lower > -math.inf else 0.0
+        first, limit = self.problem.first_cost(x), min(self.cutoff, rival + 2 * self.slack)
+        enough = math.inf if exactly else limit - first
+        valuation = self.risk.value(x, self.patient_clock, self.risk.share_of_gap * gap, enough)
+        if valuation.lower < enough or first + valuation.lower >= self.cutoff:
+            self._valued[key] = valuation
+        self._keep(x, valuation)
+        return valuation
 
-    def separate(self, point: Point, at: Floats | None = None) -> int:
+    def has_valued(self, x: Floats) -> bool:
+        return x.tobytes() in self._valued
+
+    def separate(self, point: Point, at: Floats | None = None, coarse: bool = False) -> int:
         """Add the cheap cuts made at `at`, by default the point itself, that the point violates."""
-        cuts = self.risk.cuts(point.x if at is None else at, self.clock)
-        return self.master.add_violated(cuts, point)
+        cuts = self.risk.cuts(point.x if at is None else at, self.clock, coarse)
+        added = self.master.add_violated(cuts, point)
+        if self.states and not cuts.proves_infeasible:
+            added += self.states.separate(point, point.x if at is None else at, self.clock)
+        return added
 
-    def confront(self, point: Point) -> int:
+    def confront(self, point: Point, rival: float = math.inf) -> int:
         """Value the design at an integral point, and add cuts if the master underrates it."""
-        valuation = self.value(point.x)
+        valuation = self.value(point.x, rival=rival)
         if self.risk.tight or valuation.lower <= point.theta.sum() + self.master.noise:
             return 0
         cuts = self.risk.cuts_reaching(point.x, valuation, self.clock)
+        self.learn_from(point.x, valuation)
         return self.master.add_violated(cuts, point)
+
+    def learn_from(self, x: Floats, valuation: Valuation) -> None:
+        """Start to cut state by state, once a worst law is seen to be far from the nested one."""
+        marginals = self.risk.marginals
+        if marginals is None or valuation.lower == math.inf:
+            return
+        if self.states is None:
+            law = valuation.law
+            excess = self.risk.estimate(x, self.clock, law) - self.risk.estimate(x, self.clock)
+            if excess <= _FAR_FROM_NESTED * abs(self.problem.first_cost(x) + valuation.lower):
+                return
+            self.states = StateCuts(self.problem, marginals, self.master)
+        self.states.remember(x, valuation.law, self.clock)

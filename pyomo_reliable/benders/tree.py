@@ -132,10 +132,11 @@ class Tree:
                 if attempt >= rounds or not search.separate(point):
                     break
             elif visits[key] > 1 or not search.separate(point):
+                search.glance(point.x)
                 if not search.risk.tight and point.value > self._least_open + master.noise:
                     # Valuing it is dear, and a node with a lower bound may make that needless.
                     return self._postpone(node, point, lower, upper)
-                if visits[key] > 2 or not search.confront(point):
+                if visits[key] > 2 or not self._confront(point):
                     search.set_aside(point.value)
                     return None
         if search.tactics.guesses_often:
@@ -144,6 +145,11 @@ class Tree:
         return self._branch(
             node._replace(bound=point.value, lower=lower, upper=upper), x, fractional
         )
+
+    def _confront(self, point: Point) -> int:
+        search = self._search
+        added = search.confront(point, max(self._least_open, point.value))
+        return added or (0 if search.has_valued(point.x) else search.confront(point))
 
     def _postpone(self, node: _Node, point: Point, lower: Floats, upper: Floats) -> _Node | None:
         later = _Node(point.value, next(self._numbers), lower, upper, node.depth)

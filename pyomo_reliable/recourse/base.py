@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from ..clock import UNLIMITED, Clock
 from ..disruption import laws
 from ..disruption.laws import Blend, Finite, Law
 from .cuts import FEASIBILITY, Cuts, Planes, clipped
+from .lanes import Lanes
 from .tactics import LARGE_LPS
 
 SHORTAGE_TOLERANCE = 1e-7
@@ -54,6 +55,9 @@ class Recourse(ABC):
     integer = False
     """Cuts come from a relaxation, and need not reach the cost."""
     tactics = LARGE_LPS
+    lp_columns = 0
+    """The size of the LP behind `planes`, if there is one."""
+    threads = 1
 
     @abstractmethod
     def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
@@ -71,20 +75,47 @@ class Recourse(ABC):
     def service(self, x: Floats) -> Service:
         """An optimal plan at a design that can operate."""
 
-    def bracket(self, x: Floats, clock: Clock, tolerance: float = 0.0) -> tuple[float, float]:
-        """Bounds on `cost` that are within `tolerance`. Only integer plans leave them apart."""
+    def bracket(
+        self, x: Floats, clock: Clock, tolerance: float = 0.0, enough: float = -math.inf
+    ) -> tuple[float, float]:
+        """Bounds on `cost`, within `tolerance` or under `enough`. Only integer plans part them."""
         cost = self.cost(x, clock)
         return cost, cost
 
-    def planes_at(self, points: Floats, clock: Clock) -> list[Planes | None]:
-        """At each row of `points`, or up to the first that cannot operate."""
-        found: list[Planes | None] = []
+    def brackets_at(self, points: Floats, clock: Clock) -> tuple[Floats, Floats]:
+        """The loosest `bracket` at each row of `points`."""
+        if self.lp_columns and not self.integer and np.isfinite(self.floor).all():
+            costs = self.heights_at(points, clock)
+            return costs, costs.copy()
+        bounds = []
         for point in points:
             clock.check()
-            found.append(self.planes(point, clock))
-            if found[-1] is None:
-                break
-        return found
+            bounds.append(self.bracket(point, clock, math.inf))
+        low, high = np.array(bounds).T
+        return low, high
+
+    def heights_at(self, points: Floats, clock: Clock) -> Floats:
+        """Of the planes. It is inf where a point cannot operate."""
+        heights: list[float] = []
+        while len(heights) < len(points):
+            rest = points[len(heights) :]
+            found = zip(self.planes_at(rest, clock), rest, strict=False)
+            heights += [math.inf if planes is None else planes.at(x) for planes, x in found]
+        return np.array(heights)
+
+    def planes_at(self, points: Floats, clock: Clock) -> list[Planes | None]:
+        """At each row of `points`, or up to the first that cannot operate."""
+        return self._lanes.planes_at(np.where(self.linked, points, 0.0), clock)
+
+    def planes_along(self, points: Floats, clock: Clock) -> Iterator[Planes | None]:
+        """One lane's share of `planes_at`."""
+        for point in points:
+            clock.check()
+            yield self.planes(point, clock)
+
+    @cached_property
+    def _lanes(self) -> Lanes:
+        return Lanes(self)
 
     def as_program(self) -> SecondStage:
         """The same problem as a MILP. Needed where the worst case takes a search."""
@@ -134,14 +165,16 @@ class Recourse(ABC):
     def relaxed_costs(self, x: Floats, law: Finite, clock: Clock = UNLIMITED) -> Floats:
         """The height of the planes in each scenario, at a point that can operate in all."""
         points, state = self.states(x, law)
-        costs = np.full(len(points), np.inf)
-        for n, planes in enumerate(self.planes_at(points, clock)):
-            costs[n] = math.inf if planes is None else planes.at(points[n])
-        return costs[state]
+        return self.heights_at(points, clock)[state]
 
     def has_formula_for(self, law: Law) -> bool:
         """Whether expected costs and cuts under this law need no list of its scenarios."""
         return False
+
+    def expected_relaxation(self, x: Floats, law: Law, clock: Clock) -> float:
+        """The height of `expected_cuts` at a design: its cost, unless plans are integer."""
+        listed = law.listed(self.open_sites(x))
+        return expectation(listed.probability, self.relaxed_costs(x, listed, clock))
 
     def as_base(self, law: Blend) -> tuple[Blend, Floats]:
         """The law in the form that cuts are made for, and the probability of each band of it."""
@@ -219,11 +252,7 @@ def narrowed(
     enough: float = math.inf,
 ) -> tuple[Floats, Floats]:
     """Bounds on the cost at each point, narrowed where that does most for their weighted sum."""
-    bounds = []
-    for point in points:
-        clock.check()
-        bounds.append(recourse.bracket(point, clock, math.inf))
-    low, high = np.array(bounds).T
+    low, high = recourse.brackets_at(points, clock)
     settled = low >= high
     while not settled.all() and not np.isposinf(low).any() and expectation(weight, low) < enough:
         doubt = np.zeros(len(low))

@@ -38,6 +38,8 @@ class Cuts:
     constant: Floats
     slope: sparse.csr_matrix
     """Cuts by first-stage columns."""
+    on_tolls: sparse.csr_matrix | None = None
+    """Cuts by sites: further terms on the left, in the tolls of `benders/state_cuts.py`."""
 
     @classmethod
     def of(cls, constant: Any, slope: Any, part: int | None = None) -> Cuts:
@@ -50,11 +52,16 @@ class Cuts:
     def joined(cls, batches: Sequence[Cuts]) -> Cuts:
         if len(batches) == 1:
             return batches[0]
+        sites = max(0 if cuts.on_tolls is None else cuts.on_tolls.shape[1] for cuts in batches)
         return cls(
             np.concatenate([cuts.part for cuts in batches]),
             np.concatenate([cuts.constant for cuts in batches]),
             sparse.vstack([cuts.slope for cuts in batches], format="csr"),
+            sparse.vstack([cuts.toll_terms(sites) for cuts in batches], "csr") if sites else None,
         )
+
+    def toll_terms(self, sites: int) -> sparse.csr_matrix:
+        return sparse.csr_matrix((len(self), sites)) if self.on_tolls is None else self.on_tolls
 
     def __len__(self) -> int:
         return len(self.part)
@@ -76,7 +83,8 @@ class Cuts:
     def take(self, keep: Mask) -> Cuts:
         if keep.all():
             return self
-        return Cuts(self.part[keep], self.constant[keep], self.slope[keep])
+        on_tolls = None if self.on_tolls is None else self.on_tolls[keep]
+        return Cuts(self.part[keep], self.constant[keep], self.slope[keep], on_tolls)
 
     def scaled(self, weight: float) -> Cuts:
         return self if weight == 1 else Cuts(self.part, weight * self.constant, weight * self.slope)

@@ -52,6 +52,7 @@ class General(Recourse):
         self._demand, self.customers = demand, demand.names
         self.site_of, self.supermodular = site_of, supermodular
         self.linked = marked(link.indices, len(site_of))
+        self.lp_columns = len(program.cost)
         self.integer = bool(program.integer.any())
         failing = site_of[link.indices] >= 0
         self.monotone = bool((stage.loosening & (low[link.indices] >= 0))[failing].all())
@@ -108,9 +109,11 @@ class General(Recourse):
     def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
         return self.bracket(x, clock)[1]
 
-    def bracket(self, x: Floats, clock: Clock, tolerance: float = 0.0) -> tuple[float, float]:
+    def bracket(
+        self, x: Floats, clock: Clock, tolerance: float = 0.0, enough: float = -math.inf
+    ) -> tuple[float, float]:
         if self.integer:
-            known = self._plans.within(x * self.linked, clock, tolerance)
+            known = self._plans.within(x * self.linked, clock, tolerance, enough)
             return known.low, known.high
         cost = self._operator.relaxation(x, clock)
         return cost, cost

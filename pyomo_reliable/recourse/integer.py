@@ -13,8 +13,9 @@ from .operator import Operator
 
 _MOST_KEPT = 20_000_000  # numbers in all the plans that are remembered
 
-Guess = Callable[[Floats, Clock], tuple[float, Floats | None]]
-"""From a first stage to the cost of the relaxation, and a good integer plan if one is found."""
+Guess = Callable[[Floats, Clock, int], tuple[float, Floats | None]]
+"""From a first stage and an effort to the cost of the relaxation, and a good plan if any."""
+_EFFORTS = (0, 10, 100)
 
 
 @dataclass
@@ -23,35 +24,61 @@ class Known:
     high: float
     plan: Floats | None
     """One that costs `high`."""
+    tries: int = 1
+
+    def offer(self, cost: float, plan: Floats | None) -> None:
+        if plan is not None and cost < self.high:
+            self.high, self.plan = cost, plan
+        if math.isclose(self.low, self.high, rel_tol=1e-9) or self.low > self.high:
+            self.low = self.high
+
+    def is_within(self, tolerance: float, enough: float) -> bool:
+        close = self.high - self.low <= tolerance or self.high <= enough
+        return self.low >= self.high or (self.plan is not None and close)
 
 
 class IntegerPlans:
     def __init__(self, operator: Operator, guess: Guess | None = None) -> None:
         self._operator, self._guess = operator, guess or self._by_diving
+        self._efforts = _EFFORTS if guess else _EFFORTS[:1]
         self._known: dict[bytes, Known] = {}
 
-    def _by_diving(self, x: Floats, clock: Clock) -> tuple[float, Floats | None]:
+    def _by_diving(self, x: Floats, clock: Clock, effort: int) -> tuple[float, Floats | None]:
         low = self._operator.relaxation(x, clock)
         return low, self._operator.dive(math.inf, clock) if math.isfinite(low) else None
 
-    def within(self, x: Floats, clock: Clock, tolerance: float = 0.0) -> Known:
-        """With an infinite tolerance there is no MIP, unless nothing else finds a plan."""
+    def _cost_of(self, plan: Floats | None) -> float:
+        return math.inf if plan is None else self._operator.cost_of(plan)
+
+    def within(
+        self, x: Floats, clock: Clock, tolerance: float = 0.0, enough: float = -math.inf
+    ) -> Known:
+        """Until the bounds are within `tolerance`, or a plan costs no more than `enough`.
+
+        With an infinite tolerance there is no MIP, unless nothing else finds a plan.
+        """
         key = (x + 0.0).tobytes()
         if key not in self._known:
             if len(self._known) * len(self._operator.stage.program.cost) > _MOST_KEPT:
                 self._known.clear()
-            low, plan = self._guess(x, clock)
-            high = math.inf if plan is None else self._operator.cost_of(plan)
-            self._known[key] = _closed(Known(low, low if low == -math.inf else high, plan))
+            low, plan = self._guess(x, clock, 0)
+            self._known[key] = Known(low, low if low == -math.inf else math.inf, None)
+            self._known[key].offer(self._cost_of(plan), plan)
         known = self._known[key]
-        if known.low < known.high and (known.plan is None or known.high - known.low > tolerance):
-            outcome = self._operator.branch(x, clock, tolerance, known.plan)
-            if outcome.x is not None and (cost := self._operator.cost_of(outcome.x)) < known.high:
-                known.high, known.plan = cost, outcome.x
-            known.low = min(max(known.low, outcome.bound), known.high)
-            if not outcome.finished:
+        while tolerance and known.tries < len(self._efforts):
+            if known.is_within(tolerance, enough):
+                break
+            plan = self._guess(x, clock, self._efforts[known.tries])[1]
+            known.offer(self._cost_of(plan), plan)
+            known.tries += 1
+        if not known.is_within(tolerance, enough):
+            outcome = self._operator.branch(x, clock, tolerance, known.plan, enough)
+            known.low = max(known.low, outcome.bound)
+            known.offer(self._cost_of(outcome.x), outcome.x)
+            if not outcome.finished and known.high > enough:
                 raise OutOfTime
-            known.low = known.high if tolerance == 0 else _closed(known).low
+            if tolerance == 0 and outcome.finished:
+                known.low = known.high
         return known
 
     def best(self, x: Floats, clock: Clock) -> tuple[Floats, float]:
@@ -61,9 +88,3 @@ class IntegerPlans:
             self.within(x, clock)
         assert known.plan is not None
         return known.plan, known.high
-
-
-def _closed(known: Known) -> Known:
-    if math.isclose(known.low, known.high, rel_tol=1e-9):
-        known.low = known.high
-    return known

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import highs
 from ..arrays.groups import greatest, least
+from ..arrays.presolve import forced_to_zero
 from ..arrays.program import Program, SecondStage
 from ..arrays.tolerances import FEASIBILITY, NOISE
 from ..arrays.types import Floats
@@ -112,17 +113,27 @@ class Operator:
         return self.stage.program.offset + float(self.stage.program.cost @ plan)
 
     def branch(
-        self, x: Floats, clock: Clock, tolerance: float = 0.0, start: Floats | None = None
+        self,
+        x: Floats,
+        clock: Clock,
+        tolerance: float = 0.0,
+        start: Floats | None = None,
+        enough: float = -math.inf,
     ) -> highs.Outcome:
-        """The MIP, to within an absolute `tolerance`."""
-        program = self.stage.at(x)
+        """The MIP, to within an absolute `tolerance`. It stops at a plan that costs `enough`."""
+        whole = self.stage.at(x)
+        used = np.flatnonzero(~forced_to_zero(whole))
+        program = whole.take(np.arange(len(whole.row_lower)), used)
 
-        def run(scaled: Program, unit: float) -> highs.Outcome:
-            gap = min(tolerance / unit, 1e30)
-            return highs.solve(scaled, _EXACT, clock, start, mip_abs_gap=gap, **highs.SMALL_MIP)
+        def attempt(scaled: Program, unit: float) -> highs.Outcome:
+            limits = {"mip_abs_gap": min(tolerance / unit, 1e30), "objective_target": enough / unit}
+            known = None if start is None else start[used]
+            return highs.solve(scaled, _EXACT, clock, known, **limits, **highs.SMALL_MIP)
 
-        outcome = highs.in_a_fitting_unit(program, run)
-        plan = None if outcome.x is None else program.snap(outcome.x)
+        outcome, plan = highs.in_a_fitting_unit(program, attempt), None
+        if outcome.x is not None:
+            plan = np.zeros(len(whole.cost))
+            plan[used] = program.snap(outcome.x)
         return highs.Outcome(outcome.bound, plan, outcome.finished)
 
     def dive(self, enough: float, clock: Clock) -> Floats | None:

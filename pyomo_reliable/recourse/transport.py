@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from .base import Recourse, Service, by_site
 from .cuts import Planes
 from .integer import IntegerPlans
 from .operator import Operator
+from .packing import pack
 from .transport_lp import TransportData, TransportLP
 
 _CAPACITY = 256.0  # what each capacity is scaled to, so that tolerances on it are slight
@@ -47,6 +48,7 @@ class Transport(Recourse):
         self._data = TransportData(cost, data.fallback, load / unit, capacity / unit, data.limit)
         self._lost = np.isfinite(data.fallback) if lost is None else lost
         self.linked = np.asarray(np.isfinite(cost).any(axis=0))
+        self.lp_columns = int(np.isfinite(cost).sum())
         least = np.minimum(cost.min(axis=1), data.fallback)
         self.floor = np.array([least[np.isfinite(least)].sum()])
 
@@ -60,11 +62,18 @@ class Transport(Recourse):
 
     @cached_property
     def _plans(self) -> IntegerPlans:
-        return IntegerPlans(Operator(self.as_program()))
+        return IntegerPlans(Operator(self.as_program()), self._packed)
+
+    def _packed(self, x: Floats, clock: Clock, effort: int) -> tuple[float, Floats | None]:
+        relaxed = self._lp.solve(x, clock)
+        if relaxed == math.inf:
+            return relaxed, None
+        choice = pack(self._data, x > 0.5, self._lp.shares(), relaxed, effort)
+        return relaxed, None if choice is None else self._data.plan(choice)
 
     def as_program(self) -> SecondStage:
         data = self._data
-        (column, customer), (customers, columns) = data.arcs(), data.cost.shape
+        (column, customer), (customers, columns) = data.arcs, data.cost.shape
         # The capacity row links every arc to its site, except those that take no capacity.
         loose = np.flatnonzero(data.load[customer, column] == 0)
         program = data.program(self.integer).with_rows(
@@ -87,15 +96,21 @@ class Transport(Recourse):
     def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
         return self.bracket(x, clock)[1]
 
-    def bracket(self, x: Floats, clock: Clock, tolerance: float = 0.0) -> tuple[float, float]:
+    def bracket(
+        self, x: Floats, clock: Clock, tolerance: float = 0.0, enough: float = -math.inf
+    ) -> tuple[float, float]:
         if self.integer:
-            known = self._plans.within(self._seen(x), clock, tolerance)
+            known = self._plans.within(self._seen(x), clock, tolerance, enough)
             return known.low, known.high
         cost = self._lp.solve(self._seen(x), clock)
         return cost, cost
 
     def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
         return None if self._lp.solve(self._seen(x), clock) == math.inf else self._lp.planes()
+
+    def planes_along(self, points: Floats, clock: Clock) -> Iterator[Planes | None]:
+        self._lp.narrow_to(points.any(axis=0))
+        return super().planes_along(points, clock)
 
     def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
         self._shortage_lp.solve(self._seen(x), clock)

@@ -31,6 +31,7 @@ from .slack_rows import slack_rows
 from .step import Rewrite, Step
 from .tight_rows import tight_rows
 from .unit_rows import unit_rows
+from .whole_cover import whole_cover
 
 LIGHT = (fixed_columns, unit_rows, own_node, exact_demand)
 """These take a pass or two over the matrix, and bring a textbook model to the normal form."""
@@ -106,4 +107,4 @@ def with_every_customer(start: Rewritten) -> Rewritten:
 
 
 def for_the_general_path(start: Rewritten) -> Rewritten:
-    return start.once(implied_links, scale)
+    return start.once(whole_cover, implied_links, scale)

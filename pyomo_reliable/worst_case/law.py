@@ -6,15 +6,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import highs
-from ..arrays.program import Program
 from ..arrays.tolerances import NOISE
 from ..arrays.types import Floats, Indices, Mask
 from ..clock import UNLIMITED, Clock, OutOfTime
 from ..disruption.laws import Finite, Nested
 from ..recourse.base import Recourse, narrowed
+from . import ceilings
+from .master import StateLP
 from .pricing import Pricer, pricer_for
 from .search import SearchLimit
 
@@ -51,7 +50,7 @@ def worst_case(
     sites = np.flatnonzero(recourse.open_sites(x) & (most > 0) & (least < 1))
     surely_up = x * recourse.alive(least < 1)
     nested = Nested(most[sites]).listed()
-    master = _Master(least[sites], most[sites])
+    master = StateLP(least[sites], most[sites])
 
     all_up = np.ones((1, len(sites)), dtype=bool)
     chain = nested.up if nested.up[0].all() else np.vstack([all_up, nested.up])
@@ -77,6 +76,13 @@ def worst_case(
                 break
             if lower >= enough:
                 break
+            if recourse.integer and len(sites) <= ceilings.MOST_SITES:
+                limits = clock, tolerance, enough
+                found_upper = ceilings.bound_by_ceilings(
+                    recourse, surely_up, sites, master, *limits
+                )
+                upper = min(upper, found_upper)
+                break
             if pricer is None:
                 if recourse.monotone and len(sites) > 2 * _SAFEST:
                     upper = min(upper, _without_the_riskiest(recourse, x, sites, most, clock))
@@ -95,7 +101,9 @@ def worst_case(
         up[sites] = master.infeasible
         return WorstCase(Finite(np.ones(1), up[None]), math.inf, math.inf)
     lower = master.solve()[0]
-    return WorstCase(master.law(sites, most), lower, max(lower, upper))
+    return WorstCase(
+        master.law(sites, most), lower, lower if upper - lower <= NOISE * abs(lower) else upper
+    )
 
 
 def _chain_bound(chain: Mask, costs: Floats, failure: Floats) -> float:
@@ -113,67 +121,3 @@ def _without_the_riskiest(
     most = most.copy()
     most[sites[np.argsort(most[sites])[_SAFEST:]]] = 1.0
     return worst_case(recourse, x, most, most, clock).upper
-
-
-class _Master:
-    """The LP over the states found so far."""
-
-    def __init__(self, least: Floats, most: Floats) -> None:
-        self._lower, self._upper = np.append(1.0, least), np.append(1.0, most)
-        self._states: list[Mask] = []
-        self._number: dict[bytes, int] = {}
-        self._probability = np.zeros(0)
-        self.costs: list[float] = []
-        self.infeasible: Mask | None = None
-
-    def add(self, state: Mask, cost: float) -> bool:
-        """Returns whether the state is new, or costs more than was known."""
-        if cost == math.inf:
-            self.infeasible = state
-            return True
-        number = self._number.setdefault(state.tobytes(), len(self.costs))
-        if number == len(self.costs):
-            self._states.append(state)
-            self.costs.append(-math.inf)
-        known, self.costs[number] = self.costs[number], max(self.costs[number], cost)
-        return cost > known
-
-    def solve(self) -> tuple[float, Floats, float]:
-        """The value, and duals: a state improves it if `cost + worth @ up > threshold`."""
-        costs, count = np.array(self.costs), len(self.costs)
-        scale = 1e-4 * (np.abs(costs).max() or 1.0)
-        matrix = sparse.csr_matrix(np.vstack([np.ones(count), ~np.array(self._states).T]))
-        program = Program(
-            -costs / scale,
-            np.zeros(count),
-            np.full(count, np.inf),
-            np.zeros(count, dtype=bool),
-            matrix,
-            self._lower,
-            self._upper,
-        )
-        lp = highs.load(
-            program,
-            presolve="off",
-            primal_feasibility_tolerance=1e-10,
-            dual_feasibility_tolerance=1e-9,
-        )
-        highs.reoptimise(lp)
-        solution = lp.getSolution()
-        self._probability = np.maximum(solution.col_value, 0.0)
-        duals = -scale * np.array(solution.row_dual)
-        return float(self._probability @ costs), duals[1:], float(duals.sum())
-
-    def support(self) -> list[Mask]:
-        return [self._states[s] for s in np.flatnonzero(self._probability)]
-
-    def law(self, sites: Indices, failure: Floats) -> Finite:
-        """The solution over all sites. The others fail in the costliest states, for strong cuts."""
-        order = np.argsort(self.costs)[::-1]
-        order = order[self._probability[order] > 1e-14]
-        probability = self._probability[order]
-        passed = np.cumsum(probability)[:, None]
-        up = np.clip((passed - failure) / probability[:, None], 0.0, 1.0)
-        up[:, failure == 0], up[:, failure == 1] = 1.0, 0.0
-        up[:, sites] = np.array(self._states)[order]
-        return Finite(probability, up)

@@ -1,0 +1,83 @@
+"""The worst law under integer plans, with few MIPs.
+
+Every state has a floor from its relaxation, and a ceiling from a quick plan. The worst law of the
+floors is a lower bound and that of the ceilings an upper one, so only the states that the second
+uses are worth a closer look.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+
+import numpy as np
+
+from ..arrays.types import Floats, Indices, Mask
+from ..clock import Clock, OutOfTime
+from ..disruption.laws import all_states
+from ..recourse.base import Recourse
+from .master import StateLP
+
+MOST_SITES = 13
+_STATES_PER_ROUND = 40
+
+
+def bound_by_ceilings(
+    recourse: Recourse,
+    x: Floats,
+    sites: Indices,
+    floors: StateLP,
+    clock: Clock,
+    tolerance: float,
+    enough: float,
+) -> float:
+    """Raises `floors`, and returns the upper bound. Only the `sites` of `x` can fail."""
+    states = all_states(len(sites))
+    points = x - ~states @ (x * (recourse.site_of == sites[:, None]))
+    in_order = np.arange(len(states)) ^ (np.arange(len(states)) >> 1)  # each flips one site
+    low, high = np.empty((2, len(states)))
+    low[in_order], high[in_order] = recourse.brackets_at(points[in_order], clock)
+    upper = math.inf
+    seeds = chain = [_number(state) for state in floors.states]
+    looked = np.full(len(states), math.inf)  # the tolerance of the closest look so far
+    with contextlib.suppress(OutOfTime):
+        while True:
+            if np.isinf(high).any():
+                floors.add(states[high.argmax()], math.inf)
+                return math.inf
+            lower, allowed = _solved(floors, states, low, seeds)
+            ceilings = floors.emptied()
+            upper = _solved(ceilings, states, high, seeds)[0]
+            seeds = [*chain, *map(_number, ceilings.support())]
+            if upper - lower <= max(tolerance, 1e-9 * abs(lower)) or lower >= enough:
+                return upper
+
+            # A state may stay as it is once it is under what the floors' law allows it.
+            used = np.array([_number(state) for state in ceilings.support()])
+            chance, aim = ceilings.chances(), max(tolerance, (upper - lower) / 2)
+            doubt = chance * (high - np.maximum(low, allowed))[used]
+            closer = aim / len(used) / chance
+            open_to_doubt = (doubt > aim / len(used)) & (closer < looked[used])
+            if not open_to_doubt.any():
+                return upper
+            for n, within in zip(used[open_to_doubt], closer[open_to_doubt], strict=True):
+                low[n], high[n] = recourse.bracket(points[n], clock, within, allowed[n])
+                looked[n] = within
+    return upper
+
+
+def _number(state: Mask) -> int:
+    return int(state @ (1 << np.arange(len(state))))
+
+
+def _solved(lp: StateLP, states: Mask, costs: Floats, seeds: list[int]) -> tuple[float, Floats]:
+    """The worst expectation of `costs`, and how high each could be without raising it."""
+    new = seeds
+    while True:
+        added = [lp.add(states[n], float(costs[n])) for n in new]
+        value, worth, threshold = lp.solve()
+        allowed = threshold - states @ worth
+        excess = costs - allowed
+        if excess.max() <= 1e-10 * np.abs(costs).max() or not (any(added) or new is seeds):
+            return value, allowed
+        new = np.argsort(-excess)[:_STATES_PER_ROUND].tolist()

@@ -1,0 +1,82 @@
+"""The LP for the worst law over the failure states that are known so far."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import highs
+from ..arrays.program import Program
+from ..arrays.types import Floats, Indices, Mask
+from ..disruption.laws import Finite
+
+
+class StateLP:
+    def __init__(self, least: Floats, most: Floats) -> None:
+        self._lower, self._upper = np.append(1.0, least), np.append(1.0, most)
+        self.states: list[Mask] = []
+        self._number: dict[bytes, int] = {}
+        self._probability = np.zeros(0)
+        self.costs: list[float] = []
+        self.infeasible: Mask | None = None
+
+    def add(self, state: Mask, cost: float) -> bool:
+        """Returns whether the state is new, or costs more than was known."""
+        if cost == math.inf:
+            self.infeasible = state
+            return True
+        number = self._number.setdefault(state.tobytes(), len(self.costs))
+        if number == len(self.costs):
+            self.states.append(state)
+            self.costs.append(-math.inf)
+        known, self.costs[number] = self.costs[number], max(self.costs[number], cost)
+        return cost > known
+
+    def solve(self) -> tuple[float, Floats, float]:
+        """The value, and duals: a state improves it if `cost + worth @ up > threshold`."""
+        costs, count = np.array(self.costs), len(self.costs)
+        scale = 1e-4 * (np.abs(costs).max() or 1.0)
+        matrix = sparse.csr_matrix(np.vstack([np.ones(count), ~np.array(self.states).T]))
+        program = Program(
+            -costs / scale,
+            np.zeros(count),
+            np.full(count, np.inf),
+            np.zeros(count, dtype=bool),
+            matrix,
+            self._lower,
+            self._upper,
+        )
+        lp = highs.load(
+            program,
+            presolve="off",
+            primal_feasibility_tolerance=1e-10,
+            dual_feasibility_tolerance=1e-9,
+        )
+        highs.reoptimise(lp)
+        solution = lp.getSolution()
+        self._probability = np.maximum(solution.col_value, 0.0)
+        duals = -scale * np.array(solution.row_dual)
+        return float(self._probability @ costs), duals[1:], float(duals.sum())
+
+    def support(self) -> list[Mask]:
+        return [self.states[s] for s in np.flatnonzero(self._probability)]
+
+    def chances(self) -> Floats:
+        """Of the states in `support`."""
+        return self._probability[self._probability > 0]
+
+    def emptied(self) -> StateLP:
+        return StateLP(self._lower[1:], self._upper[1:])
+
+    def law(self, sites: Indices, failure: Floats) -> Finite:
+        """The solution over all sites. The others fail in the costliest states, for strong cuts."""
+        order = np.argsort(self.costs)[::-1]
+        order = order[self._probability[order] > 1e-14]
+        probability = self._probability[order]
+        passed = np.cumsum(probability)[:, None]
+        up = np.clip((passed - failure) / probability[:, None], 0.0, 1.0)
+        up[:, failure == 0], up[:, failure == 1] = 1.0, 0.0
+        up[:, sites] = np.array(self.states)[order]
+        return Finite(probability, up)
