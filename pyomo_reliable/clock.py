@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 
 
 class OutOfTime(Exception):
     """Raised inside a computation to unwind it; never reaches the user."""
+
+
+class _Helper(threading.local):
+    dismissed = threading.Event()
+    """Set when nobody waits for this thread's work any more, as after Ctrl-C."""
+
+
+HELPER = _Helper()
 
 
 class Clock:
@@ -24,7 +33,7 @@ class Clock:
         return self.limit - self.elapsed
 
     def check(self) -> None:
-        if self.remaining <= 0:
+        if self.remaining <= 0 or HELPER.dismissed.is_set():
             raise OutOfTime
 
     def shifted(self, seconds: float) -> Clock:

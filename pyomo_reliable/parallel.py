@@ -3,15 +3,38 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from numbers import Integral
 from typing import Any, TypeVar
+
+from .clock import HELPER
+from .errors import ReliableLocationError
 
 Result = TypeVar("Result")
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def thread_count(threads: Any) -> int:
+    """None or 0 stands for all the cores that this process may use."""
+    if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 0):
+        raise ReliableLocationError(
+            f"threads is {threads!r}. Give a whole number, or None for all."
+        )
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(threads or cores or 1)
+
+
+def side_by_side(function: Callable[..., Result], threads: int, *arguments: Any) -> list[Result]:
+    """As `map`, for work that is mostly in HiGHS, which releases the GIL."""
+    if threads == 1:
+        return list(map(function, *arguments))
+    dismissed = threading.Event()
+    with ThreadPoolExecutor(threads, "", setattr, (HELPER, "dismissed", dismissed)) as pool:
+        try:
+            return list(pool.map(function, *arguments))
+        finally:
+            dismissed.set()
 
 
 def run_all(

@@ -242,6 +242,40 @@ def arbitrary(rng):
     return _finish(rng, case, sum(_whole(rng, -5, 9) * y for y in m.y.values()))
 
 
+def covering(rng):
+    """A town counts only if enough sites near it are up, written as a gain or as a loss."""
+    case, sites = _start(rng, most=5)
+    m, cost = case.model, 0
+    m.flag = pyo.Var(range(4), within=pyo.Binary)
+    for i, flag in m.flag.items():
+        near = sum(m.build[j] for j in sites if i == 0 or j == sites[0] or rng.random() < 0.7)
+        needed, safe = _whole(rng, 1, 3), _pick(rng, flag, 1 - flag)
+        m.rows.add(_pick(rng, needed * safe <= near, 2 * near >= (2 * needed - 1) * safe))
+        cost -= _whole(rng, 20, 90) * safe
+    return _finish(rng, case, cost)
+
+
+def single_hubs(rng):
+    """As Ernst and Krishnamoorthy write them, where z[k, k] opens hub k."""
+    distance, flow, (collect, transfer, deliver) = _hub_data(rng)
+    m, nodes, flow = pyo.ConcreteModel(), range(len(flow)), (flow + 1).tolist()
+    m.z = pyo.Var(nodes, nodes, within=pyo.Binary)
+    m.y = pyo.Var(nodes, nodes, nodes, within=pyo.NonNegativeReals)
+    m.side, m.rows = pyo.ConstraintList(), pyo.ConstraintList()
+    case = Case(m, {k: [m.z[k, k]] for k in nodes}, _failure(rng, nodes))
+    cost = sum(float(transfer * distance[k, h]) * m.y[i, k, h] for i, k, h in m.y)
+    for i in nodes:
+        sent, received = sum(flow[i]), sum(row[i] for row in flow)
+        case.short.append((m.rows.add(sum(m.z[i, :]) == 1), 1, 120 * sent))
+        for k in nodes:
+            leaving = sum(m.y[i, k, h] - m.y[i, h, k] for h in nodes if h != k)
+            m.rows.add(leaving == sent * m.z[i, k] - sum(flow[i][j] * m.z[j, k] for j in nodes))
+            if i != k:
+                m.rows.add(m.z[i, k] <= m.z[k, k])
+                cost += float((collect * sent + deliver * received) * distance[i, k]) * m.z[i, k]
+    return _finish(rng, case, cost)
+
+
 def _hub_data(rng):
     count = _whole(rng, 3, 4)
     points = rng.integers(0, 20, (count, 2))
@@ -313,6 +347,8 @@ FAMILIES = {
     "sizes": sizes,
     "echelons": echelons,
     "arbitrary": arbitrary,
+    "covering": covering,
+    "single_hubs": single_hubs,
     "built_hub": built_hub,
     "path_hub": path_hub,
 }

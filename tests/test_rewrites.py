@@ -17,7 +17,7 @@ from pyomo_reliable.rewrites import normal_form
 
 REWRITES = """fixed_columns unit_rows own_node exact_demand bound_rows slack_rows parallel_rows
 tight_rows defined_variables idle_columns size_options big_m link_costs optional_demand
-implied_links scale""".split()  # noqa: SIM905
+implied_links whole_cover scale""".split()  # noqa: SIM905
 TRIALS = 4
 
 
@@ -55,7 +55,9 @@ def cost_in(form, x, up):
 def programs():
     """Programs as they were read, and after each step towards the normal form."""
     models = [Spelling(sketch_of(f, n), n).model for n in range(5) for f in SKETCHES]
-    for seed, family in itertools.product(range(5), ("diagonal", "near_miss", "arbitrary")):
+    for seed, family in itertools.product(
+        range(5), ("diagonal", "near_miss", "arbitrary", "covering")
+    ):
         models.append(cases.declare(cases.FAMILIES[family](np.random.default_rng(seed))))
     found = []
     for m in models:

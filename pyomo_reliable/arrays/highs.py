@@ -41,11 +41,15 @@ class SolverFailure(RuntimeError):
     """A solver ended with neither an answer nor a proof that there is none."""
 
 
-def load(program: Program, **options: Any) -> highspy.Highs:
+def empty(**options: Any) -> highspy.Highs:
     highs = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
-    matrix = program.matrix
+    return highs
+
+
+def load(program: Program, **options: Any) -> highspy.Highs:
+    highs, matrix = empty(**options), program.matrix
     status = highs.passModel(
         len(program.cost),
         matrix.shape[0],
@@ -266,6 +270,7 @@ def _run_interruptibly(highs: highspy.Highs) -> None:
     try:
         while worker.is_alive():
             worker.join(0.1)
+            UNLIMITED.check()  # for whether this thread was dismissed
     finally:
         stop.set()
         worker.join()

@@ -31,7 +31,7 @@ class Point(NamedTuple):
     x: Floats
     theta: Floats
     tolls: Floats = np.zeros(0)
-    """Of each site, once the master has them: see `state_cuts.py`."""
+    """Of each site, once the master has them: see `worst_case/pool.py`."""
 
     def magnitude(self, first: Program) -> float:
         return float(np.abs(first.cost) @ np.abs(self.x) + np.abs(self.theta).sum())

@@ -11,7 +11,7 @@ from ..arrays import highs
 from ..arrays.tolerances import FEASIBILITY
 from ..arrays.types import Floats, Indices
 from ..recourse.cuts import FEASIBILITY as INFEASIBLE
-from ..recourse.cuts import Cuts
+from ..recourse.cuts import TOTAL, Cuts
 from .conditioning import Point
 from .search import Search
 
@@ -72,7 +72,7 @@ def open_greedily(search: Search) -> None:
             for a in (activity, activity + columns)
         )
         allowed = (x[choices] == 0) & (after <= before + FEASIBILITY).all(axis=0)
-        saving = np.asarray(cuts.slope.sum(axis=0)).ravel()
+        saving = np.asarray(cuts.slope[cuts.part != TOTAL].sum(axis=0)).ravel()
         gain = (saving - first.cost * (not cuts.proves_infeasible))[choices]
         needed = cuts.proves_infeasible or before.any()
         gain[~allowed] = -np.inf
@@ -118,10 +118,13 @@ def _neighbours(search: Search, x: Floats, choices: Indices) -> Floats:
 
 
 def _bounds(search: Search, designs: Floats) -> Floats:
-    """What the master's cuts on each part say that each design costs at least."""
+    """What the master's cuts say that each design costs at least."""
     first, cuts = search.problem.first, search.master.cuts
+    cuts = cuts.take(~cuts.has_tolls)
     heights = cuts.constant[:, None] - cuts.slope @ designs.T
-    bounds = first.offset + designs @ first.cost
+    bounds = np.zeros(len(designs))
     for part, floor in enumerate(search.master.floor):
         bounds += heights[cuts.part == part].max(axis=0, initial=floor)
+    bounds = np.maximum(bounds, heights[cuts.part == TOTAL].max(axis=0, initial=-np.inf))
+    bounds += first.offset + designs @ first.cost
     return np.where((heights[cuts.part == INFEASIBLE] > FEASIBILITY).any(axis=0), np.inf, bounds)

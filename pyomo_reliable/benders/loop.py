@@ -15,7 +15,6 @@ from ..arrays.highs import MipSolver
 from ..arrays.tolerances import FEASIBILITY as TOLERANCE
 from ..arrays.types import Floats
 from ..clock import Clock, OutOfTime
-from ..parallel import available_cores
 from ..problem import Problem
 from ..recourse.cuts import FEASIBILITY, Cuts
 from .conditioning import Point
@@ -58,11 +57,11 @@ def solve(
     mip: MipSolver | None = None,
     report: Callable[[Step], None] | None = None,
     neighbours: Sequence[Solution] = (),
-    threads: int | None = None,
+    threads: int = 1,
 ) -> Solution:
     """Without `mip`, integrality is left to our own tree. `neighbours` give a warm start."""
     clock = clock or Clock()
-    problem.recourse.threads = threads or available_cores()
+    problem.recourse.threads = threads
     search = Search(problem, risk_of(problem), rel_gap, clock, report)
     solution = _attempt(search, mip, neighbours)
     if solution.status == "bounded" and search.size and (search.contradicted or search.closed):
@@ -84,6 +83,7 @@ def _attempt(search: Search, mip: MipSolver | None, neighbours: Sequence[Solutio
     except KeyboardInterrupt:
         status = "interrupted"
 
+    search.prefer_the_favourite()
     lower = -math.inf if search.contradicted else min(search.lower, search.upper)
     upper = search.upper
     if status == "unbounded":
@@ -125,7 +125,7 @@ def _run(search: Search, mip: MipSolver | None, roots: list[tuple[Risk, Cuts]]) 
     """Returns False if the problem is unbounded."""
     if not search.risk.decomposes:
         return expand(search, mip or highs.solve)
-    point = cut_root(search)
+    point, tactics = cut_root(search), search.tactics
     if point.value == -math.inf:
         return expand(search, mip or highs.solve)
     search.raise_lower(point.value)
@@ -138,7 +138,11 @@ def _run(search: Search, mip: MipSolver | None, roots: list[tuple[Risk, Cuts]]) 
     if search.tactics.opening == "greedy" and not search.closed:
         improve(search)
         search.appraise()
-        point = cut_root(search) if search.states else search.master.solve(search.clock)
+        if search.tactics is not tactics:  # the cuts have become stronger
+            cut_root(search)
+            improve(search)
+            search.appraise()
+        point = search.master.solve(search.clock)
         search.raise_lower(point.value)
     search.master.set_bounds(*tighten(search, point))
     if mip is None and not search.closed:

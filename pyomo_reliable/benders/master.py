@@ -16,7 +16,9 @@ from ..arrays.types import Floats
 from ..clock import Clock
 from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
 from .conditioning import SIZE, TOLERANCE, Point, divisors, unit_for, usable, without_dust
+from .shelf import Shelf
 
+_SHALLOW = 1e-4  # of the cost: cuts from single states are many, and such ones only slow the LP
 _FEW_CUTS = 120  # with fewer, dropping any saves less time than finding it again takes
 _DEAREST = 1e12  # in units. HiGHS takes a cost of 1e20 for infinite, and loses digits long before
 _LARGEST_CUT, _TRUSTED_CUT = (
@@ -51,10 +53,6 @@ class Master:
             small_matrix_value=1e-12,
             **highs.DEVEX,
         )
-
-    def add_tolls(self, sites: int) -> None:
-        self._tolls = sites
-        self._load()
 
     def __len__(self) -> int:
         return len(self._idle)
@@ -114,6 +112,9 @@ class Master:
 
     def add(self, cuts: Cuts) -> int:
         if len(cuts):
+            if cuts.on_tolls is not None and not self._tolls:
+                self._tolls = cuts.on_tolls.shape[1]
+                self._load()
             costs = cuts.constant[cuts.part != FEASIBILITY]
             self._largest = max(self._largest, np.abs(costs).max(initial=0.0))
             if self._largest > _LARGEST_CUT * self.unit:
@@ -133,7 +134,13 @@ class Master:
         return len(cuts)
 
     def add_violated(self, cuts: Cuts, point: Point) -> int:
-        cuts = usable(cuts, point, self.first, self.floor, self.unit)
+        plain = usable(cuts.take(~cuts.has_tolls), point, self.first, self.floor, self.unit)
+        if cuts.on_tolls is not None:
+            relief = cuts.on_tolls @ point.tolls if len(point.tolls) else 0.0
+            depth = cuts.violation(point.x, point.theta) - relief
+            deep = depth > max(_SHALLOW * point.magnitude(self.first), self.noise)
+            plain = Cuts.joined([plain, cuts.take(cuts.has_tolls & deep)])
+        cuts = plain
         if len(cuts) and point.magnitude(self.first) > self.magnitude:
             self.recalibrate(point)
         return self.add(cuts)
@@ -210,17 +217,18 @@ class Master:
     def reduced_costs(self) -> Floats:
         return np.array(self._solution.col_dual[: len(self.lower)]) * self.unit
 
-    def retire(self, patience: int) -> None:
+    def retire(self, patience: int, shelf: Shelf | None = None) -> None:
         """Just after a solve, drop the cuts that have been slack at `patience` calls running."""
         if len(self) < _FEW_CUTS:
             return
         start = len(self.first.row_lower)
         cuts = self.cuts
         slack = np.array(self._solution.row_value[start:]) - cuts.constant / self.unit
-        by_state = np.diff(cuts.toll_terms(self._tolls).indptr) > 0
-        idle = (slack > 10 * TOLERANCE) & ((cuts.part >= 0) | by_state)
+        idle = (slack > 10 * TOLERANCE) & (cuts.part != FEASIBILITY)
         self._idle = np.where(idle, self._idle + 1, 0)
         stale = self._idle >= patience
         if stale.any():
+            if shelf is not None:
+                shelf.put(cuts.take(stale & ~cuts.has_tolls))
             self._lp.deleteRows(int(stale.sum()), start + np.flatnonzero(stale))
             self._batches, self._idle = [cuts.take(~stale)], self._idle[~stale]

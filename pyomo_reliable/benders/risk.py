@@ -8,6 +8,7 @@ from functools import reduce
 from operator import add
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays.types import Floats
 from ..clock import UNLIMITED, Clock
@@ -18,8 +19,10 @@ from ..errors import ReliableLocationError
 from ..problem import Problem
 from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
 from ..worst_case.law import worst_case
+from ..worst_case.pool import Pool
 
 SAMPLE_SIZE = 200
+_FEW_PARTS = 8
 _NEGLIGIBLE = 1e-12  # a weight that makes a state count for feasibility alone
 
 
@@ -41,9 +44,6 @@ class Risk:
 
     sampled = False
     """The law is a sample, so bounds hold for that sample only."""
-
-    marginals: Floats | None = None
-    """Given if the risk is the worst expectation over all laws with these chances of failure."""
 
     def __init__(self, problem: Problem, law: Blend) -> None:
         self._problem, self._recourse = problem, problem.recourse
@@ -83,10 +83,20 @@ class Risk:
             return recourse.feasibility_cuts(x, self._normal.up[0], clock)
         return self._sharpened(self._expected_cuts(x, self.base, self._bands, clock, coarse))
 
-    def estimate(self, x: Floats, clock: Clock, law: Blend | None = None) -> float:
+    def estimate(self, x: Floats, clock: Clock) -> float:
         """A lower bound on the risk of a design that takes no search and no MIP."""
-        relaxed = self._recourse.expected_relaxation
-        return sum(share * relaxed(x, part, clock) for share, part in law or self.base)
+        return self._relaxation(x, self.base, clock)
+
+    def _relaxation(self, x: Floats, law: Blend, clock: Clock) -> float:
+        return sum(w * self._recourse.expected_relaxation(x, part, clock) for w, part in law)
+
+    def cuts_from_memory(self, x: Floats, clock: Clock) -> Cuts | None:
+        """Cuts that take no LP of the recourse, if this risk has any."""
+        return None
+
+    def learn(self, x: Floats, valuation: Valuation, margin: float, clock: Clock) -> bool:
+        """Take note of a valuation. Returns whether it has changed the `tactics`."""
+        return False
 
     def value(
         self, x: Floats, clock: Clock = UNLIMITED, tolerance: float = 0.0, enough: float = math.inf
@@ -192,8 +202,54 @@ class WorstCaseRisk(Risk):
     def __init__(self, problem: Problem, law: Blend) -> None:
         super().__init__(problem, law)
         self.tight = False
-        if problem.recourse.monotone:
-            self.marginals = laws.tail_marginals(problem.failure, problem.cvar)[1]
+        self._pool: Pool | None = None
+
+    def learn(self, x: Floats, valuation: Valuation, margin: float, clock: Clock) -> bool:
+        """Once a law beats the nested one by `margin`, every point gets a bad law of its own."""
+        problem, is_first = self._problem, self._pool is None
+        if not self._recourse.monotone or valuation.lower == math.inf:
+            return False
+        if self._pool is None:
+            if self._relaxation(x, valuation.law, clock) - self.estimate(x, clock) <= margin:
+                return False
+            self._pool = Pool(self._recourse, laws.tail_marginals(problem.failure, problem.cvar)[1])
+            self.tactics = replace(self.tactics, cut_period=10 if self._splits else 5)
+        self._pool.learn(x, laws.listed(valuation.law).up > 0.5, clock)
+        return is_first
+
+    def cuts_from_memory(self, x: Floats, clock: Clock) -> Cuts | None:
+        return self._cuts_from_the_pool(x, clock, 0) if self._pool and not self._splits else None
+
+    def _cuts_from_the_pool(self, x: Floats, clock: Clock, solves: int = 1) -> Cuts:
+        """One for the whole law, and then one for each of its states."""
+        assert self._pool is not None
+        weight, (chance, states) = self._problem.conservativeness, self._pool.cuts(x, clock, solves)
+        constant, slope = weight * states.constant, weight * states.slope.toarray()
+        if weight < 1:
+            normal = self._expected_cuts(x, ((1 - weight, self._normal),), 1, clock).total()
+            constant, slope = constant + normal.constant, slope + normal.slope.toarray()
+        whole = self._sharpened(Cuts.of(chance @ constant, (chance @ slope)[None], TOTAL))
+        if self._splits:
+            return whole
+        on_tolls = weight * states.toll_terms(0)
+        return Cuts.joined([whole, Cuts(states.part, constant, sparse.csr_matrix(slope), on_tolls)])
+
+    @property
+    def _splits(self) -> bool:
+        """With many parts, their own cuts do the work, and rows on the total are long and slow."""
+        return len(self._recourse.floor) > _FEW_PARTS
+
+    def cuts(self, x: Floats, clock: Clock = UNLIMITED, coarse: bool = False) -> Cuts:
+        cuts = super().cuts(x, clock, coarse)
+        if self._pool is None or cuts.proves_infeasible:
+            return cuts
+        return Cuts.joined([cuts, self._cuts_from_the_pool(x, clock)])
+
+    def estimate(self, x: Floats, clock: Clock) -> float:
+        nested = super().estimate(x, clock)
+        if self._pool is None or nested == math.inf:
+            return nested
+        return max(nested, float(self._cuts_from_the_pool(x, clock).at(x)[0]))
 
     def _value(self, x: Floats, clock: Clock, tolerance: float, enough: float) -> Valuation:
         problem, weight = self._problem, self._problem.conservativeness
@@ -202,9 +258,9 @@ class WorstCaseRisk(Risk):
             return Valuation(math.inf, math.inf, ((1.0, self._normal),))
         low, high = ((1 - weight) * bound for bound in normal)
         least, most = laws.tail_marginals(problem.failure, problem.cvar)
-        found = worst_case(
-            self._recourse, x, least, most, clock, tolerance, (enough - low) / weight
-        )
+        hints = self._pool.states(x, clock) if self._pool and tolerance < math.inf else None
+        limits = clock, tolerance, (enough - low) / weight
+        found = worst_case(self._recourse, x, least, most, *limits, hints)
         law = weighted(problem, ((1.0, found.law),))
         return Valuation(low + weight * found.lower, high + weight * found.upper, law)
 

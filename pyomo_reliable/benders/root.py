@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays.types import Floats
 from .conditioning import Point
-from .heuristics import open_greedily, round_off
+from .heuristics import improve, open_greedily, round_off
 from .search import Search
 
 _MOST_ROUNDS = 300
@@ -22,6 +22,7 @@ def cut_root(search: Search, guess: bool = True) -> Point:
     centre = _most_open(search) if tactics.stabilises else None
     if tactics.opening == "greedy" and search.favourite is None:
         open_greedily(search)
+        improve(search)
     if centre is not None and search.favourite:
         centre = np.where(search.problem.first.binary, search.favourite[1], centre)
     values: list[float] = []

@@ -15,11 +15,11 @@ from ..problem import Problem
 from .conditioning import Point
 from .master import Master
 from .risk import Risk, Valuation
-from .state_cuts import StateCuts
 
 _GRACE = 0.5  # seconds past the limit that the very first design may take
-_ROUGHLY = 0.005  # of a design's cost
-_FAR_FROM_NESTED = 0.003  # nearer than this, a few designs' own cuts close the gap
+_ROUGHLY = 0.008  # of a design's cost
+_FAR_FROM_BASE = 0.003  # nearer than this, a few designs' own cuts close the gap
+_MOST_KINDS = 3  # of site, such as plants and depots, that are counted apart
 _FEW_SITES = 12  # among fewer, a tree is small without tallies
 
 
@@ -41,14 +41,19 @@ def relative_gap(lower: float, upper: float) -> float:
 
 def _tallies(problem: Problem, count: int) -> Floats:
     """Under capacities, most of the gap is in how many of the safest sites open, not in which."""
-    site_of = problem.recourse.site_of
-    switches = np.flatnonzero(problem.first.binary & (site_of >= 0))
-    if not count or len(switches) < _FEW_SITES:
-        return np.zeros((0, len(site_of)))
-    place = np.full(len(site_of), np.inf)
-    safest_first = np.argsort(problem.failure[site_of[switches]], kind="stable")
-    place[switches[safest_first]] = np.arange(len(switches))
-    return (place < np.linspace(0, len(switches), count + 1)[1:, None]) * 1.0
+    site_of, kind = problem.recourse.site_of, problem.recourse.kinds
+    switches = problem.first.binary & (site_of >= 0)
+    rows: list[Floats] = [np.zeros((0, len(site_of)))]
+    if not count or switches.sum() < _FEW_SITES:
+        return rows[0]
+    kinds = np.unique(kind[switches])
+    for alike in [kind == k for k in kinds] if len(kinds) <= _MOST_KINDS else [True]:
+        members, place = np.flatnonzero(switches & alike), np.full(len(site_of), np.inf)
+        safest_first = np.argsort(problem.failure[site_of[members]], kind="stable")
+        place[members[safest_first]] = np.arange(len(members))
+        steps = max(1, min(count, len(members) // 2))
+        rows.append((place < np.linspace(0, len(members), steps + 1)[1:, None]) * 1.0)
+    return np.vstack(rows)
 
 
 class Search:
@@ -75,12 +80,12 @@ class Search:
         self.lower = -math.inf
         self.settled = math.inf
         """The least bound among the designs that the search has set aside."""
-        self.states: StateCuts | None = None
         self.steps: list[Step] = []
         self._report = report
         self._appraised: Floats | None = None
         self._valued: dict[bytes, Valuation] = {}
-        self._glanced: set[bytes] = set()
+        self._glanced: dict[bytes, float | None] = {}
+        """With the upper bound that the glance gave, if the design became the favourite."""
 
     @property
     def upper(self) -> float:
@@ -135,7 +140,7 @@ class Search:
         """Try a guess, by bounds that take no search and no MIP."""
         if x.tobytes() in self._glanced or not self.problem.first.admits(x):
             return
-        self._glanced.add(x.tobytes())
+        self._glanced[x.tobytes()] = None
         clock, valuation = self.patient_clock, None
         if self.risk.tight:
             valuation = self.risk.value(x, clock, tolerance=math.inf)
@@ -144,7 +149,15 @@ class Search:
             valuation = valuation or self.risk.value(x, clock, tolerance=math.inf)
             if valuation.lower < math.inf:
                 self.favourite = (estimate, x)
+                self._glanced[x.tobytes()] = self.problem.first_cost(x) + valuation.upper
                 self._keep(x, valuation)
+
+    def prefer_the_favourite(self) -> None:
+        """At the end. Bounds that came from a glance are too loose to rank designs by."""
+        if self.favourite and self.best and not self.risk.tight and not self.closed:
+            glanced = self._glanced.get(self.best[1].tobytes()) == self.upper
+            if glanced and (ceiling := self._glanced.get(self.favourite[1].tobytes())):
+                self.best = (ceiling, self.favourite[1])
 
     def appraise(self) -> None:
         """Value the favourite roughly, so that there is a good design whenever time runs out."""
@@ -157,7 +170,7 @@ class Search:
             valuation = self.risk.value(x, self.clock, _ROUGHLY * abs(self.hope))
             self._keep(x, valuation)
             self.record("value")
-            self.learn_from(x, valuation)
+            self._learn(x, valuation)
 
     def value(self, x: Floats, exactly: bool = False, rival: float = math.inf) -> Valuation:
         """Value a design as exactly as the gap needs, and keep it if it is the best.
@@ -182,10 +195,7 @@ class Search:
     def separate(self, point: Point, at: Floats | None = None, coarse: bool = False) -> int:
         """Add the cheap cuts made at `at`, by default the point itself, that the point violates."""
         cuts = self.risk.cuts(point.x if at is None else at, self.clock, coarse)
-        added = self.master.add_violated(cuts, point)
-        if self.states and not cuts.proves_infeasible:
-            added += self.states.separate(point, point.x if at is None else at, self.clock)
-        return added
+        return self.master.add_violated(cuts, point)
 
     def confront(self, point: Point, rival: float = math.inf) -> int:
         """Value the design at an integral point, and add cuts if the master underrates it."""
@@ -193,18 +203,11 @@ class Search:
         if self.risk.tight or valuation.lower <= point.theta.sum() + self.master.noise:
             return 0
         cuts = self.risk.cuts_reaching(point.x, valuation, self.clock)
-        self.learn_from(point.x, valuation)
+        self._learn(point.x, valuation)
         return self.master.add_violated(cuts, point)
 
-    def learn_from(self, x: Floats, valuation: Valuation) -> None:
-        """Start to cut state by state, once a worst law is seen to be far from the nested one."""
-        marginals = self.risk.marginals
-        if marginals is None or valuation.lower == math.inf:
-            return
-        if self.states is None:
-            law = valuation.law
-            excess = self.risk.estimate(x, self.clock, law) - self.risk.estimate(x, self.clock)
-            if excess <= _FAR_FROM_NESTED * abs(self.problem.first_cost(x) + valuation.lower):
-                return
-            self.states = StateCuts(self.problem, marginals, self.master)
-        self.states.remember(x, valuation.law, self.clock)
+    def _learn(self, x: Floats, valuation: Valuation) -> None:
+        size = abs(self.problem.first_cost(x) + valuation.lower)
+        if self.risk.learn(x, valuation, _FAR_FROM_BASE * size, self.clock):
+            self.tactics = self.risk.tactics
+            self.favourite, self._glanced = (self.problem.first_cost(x) + valuation.lower, x), {}

@@ -15,9 +15,12 @@ import numpy as np
 
 from ..arrays.types import Floats, Indices
 from .conditioning import Point
-from .heuristics import round_off
+from .heuristics import improve, round_off
 from .search import Search
+from .shelf import Shelf
 
+_GUESS_PERIOD = 100  # nodes, where designs are dear to try
+_WORTH_A_ROUND = 0.05  # of what a node lacks to be cut off
 _FAR = 10  # times the master's magnitude: cuts made that far above it would spoil its scale
 
 
@@ -68,6 +71,7 @@ class Tree:
             np.append(self._master.lower, 0 * tallies),
             np.append(self._master.upper, tallies),
         )
+        self._shelf = Shelf(self._width) if search.tactics.shelves else None
         self._numbers = itertools.count()
         self._open = [_Node(search.lower, -1, lower, upper)]
         self._gains = np.zeros((2, len(lower)))
@@ -84,8 +88,11 @@ class Tree:
             search.raise_lower(min(node.bound, self._least_open))
             if search.closed:
                 break
-            upper = search.upper
+            upper, hope = search.upper, search.hope
             node = self._process(node, count)
+            if search.hope < hope and search.tactics.opening == "greedy":
+                improve(search)
+                search.appraise()
             if search.upper < upper or count % 200 == 199:
                 search.record("tree")
         self._enter(root)
@@ -109,15 +116,17 @@ class Tree:
             search.set_aside(node.bound)
             return None
         lower, upper = self._enter(node)
-        rounds = int(node.depth < search.tactics.cut_depth)
+        rounds = int(
+            node.depth < search.tactics.cut_depth or count % search.tactics.cut_period == 0
+        )
+        recalls = 1
         visits: Counter[bytes] = Counter()
         for attempt in itertools.count():
             point = master.solve(search.clock)
             # A point comes back if the LP's tolerances hide its cuts, and more would not move it.
             visits[key := point.x.tobytes() + point.theta.tobytes()] += 1
-            if attempt == 0:
-                self._learn(node, point.value)
             if point.value >= search.cutoff:
+                self._learn(node, point.value)
                 search.set_aside(point.value)
                 return None
             if point.value - self._least_open > _FAR * master.magnitude:
@@ -127,10 +136,16 @@ class Tree:
             x = np.append(point.x, np.clip(tallies, lower[self._width :], upper[self._width :]))
             fractional = self._integer[x[self._integer] % 1 != 0]
             if attempt == 0 and count % 10 == 0:
-                master.retire(patience=5)
+                master.retire(3, self._shelf)
+            if visits[key] == 1 and self._recall(point):
+                continue
             if len(fractional):
-                if attempt >= rounds or not search.separate(point):
+                if rounds and search.separate(point):
+                    rounds -= 1
+                    continue
+                if not recalls or not self._remember(point):
                     break
+                recalls -= 1
             elif visits[key] > 1 or not search.separate(point):
                 search.glance(point.x)
                 if not search.risk.tight and point.value > self._least_open + master.noise:
@@ -139,12 +154,28 @@ class Tree:
                 if visits[key] > 2 or not self._confront(point):
                     search.set_aside(point.value)
                     return None
-        if search.tactics.guesses_often:
+        self._learn(node, point.value)
+        if search.tactics.guesses_often or count % _GUESS_PERIOD == 10:
             round_off(search, point.x)
         lower[: self._width], upper[: self._width] = tighten(search, point)
         return self._branch(
             node._replace(bound=point.value, lower=lower, upper=upper), x, fractional
         )
+
+    def _least_depth(self, point: Point) -> float:
+        lacking = min(self._search.cutoff - point.value, abs(point.value))
+        return max(self._search.slack, _WORTH_A_ROUND * lacking)
+
+    def _recall(self, point: Point) -> int:
+        cuts = self._shelf.take_violated(point, self._least_depth(point)) if self._shelf else None
+        return 0 if cuts is None else self._master.add(cuts)
+
+    def _remember(self, point: Point) -> int:
+        search = self._search
+        cuts = search.risk.cuts_from_memory(point.x, search.clock)
+        if cuts is None or cuts.violation(point.x, point.theta)[0] < self._least_depth(point):
+            return 0
+        return self._master.add_violated(cuts, point)
 
     def _confront(self, point: Point) -> int:
         search = self._search

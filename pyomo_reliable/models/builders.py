@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 
 from ..block import ReliableLocation
 from .network import Network
+from .single_hubs import allocate_nodes
 
 
 def ufl(cost: Any, fixed_cost: Any, demand: Any = 1.0, **options: Any) -> pyo.ConcreteModel:
@@ -33,7 +34,9 @@ def capacitated(
 
 
 def hub(distance: Any, flow: Any, fixed_cost: Any = 0.0, **options: Any) -> pyo.ConcreteModel:
-    """Multiple-allocation hubs, with fixed costs or `p=` hubs, and three `factors=`."""
+    """Hubs, with fixed costs or `p=` hubs and three `factors=`. `single_source=True` gives each
+    node one hub.
+    """
     return build(Network(distance, fixed_cost=fixed_cost, flow=flow, **options))
 
 
@@ -45,7 +48,12 @@ def build(network: Network) -> pyo.ConcreteModel:
     m.fixed_cost = pyo.Param(m.sites, initialize=_by(m.sites, network.fixed_cost), mutable=True)
     m.open = pyo.Var(m.sites, within=pyo.Binary)
     _restrict_sites(m, network)
-    operating = _route_through_hubs(m, network) if network.flow is not None else _serve(m, network)
+    if network.flow is None:
+        operating = _serve(m, network)
+    elif network.single_source:
+        operating = allocate_nodes(m, network.flow, network.hub_costs(), network.place.tolist())
+    else:
+        operating = _route_through_hubs(m, network)
     m.total_cost = pyo.Objective(expr=sum(m.fixed_cost[j] * m.open[j] for j in m.sites) + operating)
     if network.can_fail:
         _make_reliable(m, network)
@@ -156,6 +164,9 @@ def _make_reliable(m: Any, network: Network) -> None:
         )
         if network.flow is None:
             penalty = {m.serve: {i: m.penalty[i] * m.demand[i] for i in m.customers}}
+        elif network.single_source:
+            sent = _by(m.customers, network.flow.sum(axis=1))
+            penalty = {m.serve: {i: m.penalty[i] * sent[i] for i in m.customers}}
         else:
             pairs = [(i, j) for i in m.customers for j in m.customers if (i, j) in m.serve]
             penalty = {m.serve[i, j]: m.penalty[i] for i, j in pairs}
@@ -164,6 +175,7 @@ def _make_reliable(m: Any, network: Network) -> None:
         failure=m.failure,
         penalty=penalty,
         demand=m.component("demand"),
+        operating=m.assign if network.flow is not None and network.single_source else None,
         **network.options,
     )
 

@@ -18,14 +18,17 @@ from ..disruption.distributions import Distribution
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..evaluation import Evaluation, design_for, evaluate, site_list
 from ..outcome import Result, summarise
+from ..parallel import thread_count
 from ..plugins.mip import master_solver
 from ..problem import Problem
+from ..progress import on_a_terminal
 from ..reading import values
 from ..recourse.assignment import Assignment
 from ..recourse.base import Recourse
 from ..recourse.hub import Hub, HubData
 from ..recourse.transport import Transport
 from ..recourse.transport_lp import TransportData
+from . import single_hubs
 from .inputs import amounts, check_size, labelled_matrix, positions
 
 
@@ -51,8 +54,8 @@ class Network:
         demand, fixed_cost, capacity: A number, or one per customer or site, in any form that
             `ReliableLocation` takes for `failure`.
         p: Open exactly this many sites.
-        single_source: Under capacities, serve each customer from one site.
-        flow: Node to node. Giving it makes this a multiple-allocation hub problem.
+        single_source: Serve each customer from one site, under capacities or through hubs.
+        flow: Node to node. Giving it makes this a hub problem.
         factors: For hubs, the weights of collection, transfer and distribution.
         failure: Each site's probability of being down.
         penalty: The cost of a unit of unmet demand, by customer (for hubs, by origin).
@@ -111,6 +114,11 @@ class Network:
                 )
             row = positions([pair[0]], self.customers, "forbidden")
             self.allowed[row, positions([pair[1]], places, "forbidden")] = False
+        if flow is not None and single_source and not self.allowed.all():
+            raise ReliableLocationError(
+                "Single-allocation hubs need every node to reach every hub, since a node without "
+                "one would stop all the others. Give the forbidden pairs a high cost instead."
+            )
         self.must_open = positions(must_open, places, "must_open")
         self.must_close = positions(must_close, places, "must_close")
         if both := set(self.must_open) & set(self.must_close):
@@ -183,13 +191,22 @@ class Network:
         return collect, transfer, deliver
 
     def solve(
-        self, mip_solver: Any = "highs", rel_gap: float = 1e-4, time_limit: float | None = None
+        self,
+        mip_solver: Any = "highs",
+        rel_gap: float = 1e-4,
+        time_limit: float | None = None,
+        threads: int | None = None,
     ) -> Result:
         """As `SolverFactory("reliable")` does, straight from the arrays."""
         for name, number in (("rel_gap", rel_gap), ("time_limit", time_limit or 0.0)):
             amounts(number, ["solve"], name)
         clock, problem = Clock(time_limit), self._problem()
-        return summarise(problem, loop.solve(problem, rel_gap, clock, master_solver(mip_solver)))
+        with on_a_terminal(1) as report:
+            mip = master_solver(mip_solver)
+            solution = loop.solve(
+                problem, rel_gap, clock, mip, report, threads=thread_count(threads)
+            )
+        return summarise(problem, solution)
 
     def evaluate(
         self, design: Iterable[Hashable], distribution: str | Distribution | None = None
@@ -200,8 +217,16 @@ class Network:
         return evaluate(problem, design_for(problem, site_list(problem, design)))
 
     def _problem(self) -> Problem:
+        first, constant = self._first_stage(), 0.0
+        if self.flow is not None and self.single_source:
+            data = self.flow, self.hub_costs(), self.place.tolist(), self.penalty
+            read = single_hubs.operation(self.customers, *data)
+            recourse, constant = read.recourse, read.operating_constant
+        else:
+            recourse = self._recourse()
+        first, options = replace(first, offset=constant), self.options
         problem = Problem(
-            self._first_stage(), self._recourse(), self.sites, self.failure, **self.options
+            first, recourse, self.sites, self.failure, **options, operating_constant=constant
         )
         if self.penalty is None:
             _check_always_served(problem)

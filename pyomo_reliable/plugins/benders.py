@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -49,12 +49,25 @@ class BendersForm(Rewriter):
         ),
     )
 
+    CONFIG.declare(
+        "strengthen",
+        ConfigValue(
+            True,
+            Bool,
+            "Make the cuts from the rewritten model, with its implied links and tight big-Ms. "
+            "Turn it off for cuts from the duals of the rows as they were written.",
+        ),
+    )
+
     def rewrite(self, model: Any, config: Any) -> None:
         block = untransformed_block(model)
         reading = block._read(model)
         reading.check()
         check_names_are_free(block, NAME, _GENERATED)
         problem = nested_problem(reading, NAME)
+        if not config.strengthen:
+            reading = replace(reading, careful=True)
+            problem = replace(reading.problem, distribution=problem.distribution)
         risk = risk_of(problem)
         _check_decomposes(risk)
         root = Search(problem, risk, 0.0, Clock())
@@ -71,6 +84,7 @@ class BendersForm(Rewriter):
             Basis.of(reading),
             _theta_unit(root.master.unit),
             root.master.cuts if config.root_cuts else None,
+            reading.careful,
         )
         with transforming(block, master):
             master.build(block, reading)
@@ -117,6 +131,7 @@ class _Master(Transformed):
     unit: float
     waiting: Cuts | None
     """Root cuts, which the first `add_cuts` adds."""
+    as_written: bool
     added: list[Cuts] = field(default_factory=list)
     converged_at: Floats | None = None
     unsolved_mark: float | None = None
@@ -152,7 +167,7 @@ class _Master(Transformed):
         return np.clip(x, basis.low, basis.high)
 
     def add_cuts(self, block: Any, solver: Any) -> int:
-        reading = block._read()
+        reading = replace(block._read(), careful=self.as_written)
         self.check_probabilities(block._declaration)
         self.basis.check(reading)
         values = [variable.value for variable in block.theta.values()]

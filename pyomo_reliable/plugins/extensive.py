@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.config import ConfigDict, ConfigValue, document_kwargs_from_configdict
+from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_kwargs_from_configdict
 from pyomo.common.gc_manager import PauseGC
 
 from ..arrays.types import Mask
@@ -18,6 +18,7 @@ from ..reading.live import first_stage_cost
 from ..reading.reading import Reading
 from ..reading.stages import Stages
 from ..reading.transformed import Record, Transformed
+from .links import Links
 from .listing import Listing, list_scenarios
 from .nearest import assign_to_nearest
 from .rewriting import Rewriter, check_names_are_free, transforming
@@ -26,7 +27,8 @@ from .scenario import Template
 NAME = "reliable.extensive_form"
 _GENERATED = (
     "scenarios probability down shortfall zero scenario operating_cost normal normal_shortfall "
-    "first_stage_cost objective value_at_risk excess tail normal_cost nearest nearest_slack"
+    "first_stage_cost objective value_at_risk excess tail normal_cost nearest nearest_slack "
+    "implied_link link_slack"
 )
 
 
@@ -82,6 +84,16 @@ class ExtensiveForm(Rewriter):
         ),
     )
 
+    CONFIG.declare(
+        "strengthen",
+        ConfigValue(
+            True,
+            Bool,
+            "Add `implied_link`: a row flow <= its most * open, wherever only a capacity or a "
+            "big-M ties the two. The author's own rows stay as they are.",
+        ),
+    )
+
     def rewrite(self, model: Any, config: Any) -> None:
         block = untransformed_block(model)
         reading = block._read(model)
@@ -96,7 +108,7 @@ class ExtensiveForm(Rewriter):
             outline = _outline(reading.stages, template.live_bounds)
             form = _Extensive(NAME, Record.of(reading), template.live_bounds, outline)
             with transforming(block, form):
-                form.normal_is_priced = _build(block, reading, template, listing)
+                form.normal_is_priced = _build(block, reading, template, listing, config.strengthen)
 
 
 def check_size(size: float, scenarios: int, limit: float | None) -> None:
@@ -109,7 +121,9 @@ def check_size(size: float, scenarios: int, limit: float | None) -> None:
         )
 
 
-def _build(block: Any, reading: Reading, template: Template, listing: Listing) -> bool:
+def _build(
+    block: Any, reading: Reading, template: Template, listing: Listing, strengthen: bool
+) -> bool:
     """Returns whether the objective itself makes the normal plan optimal."""
     stages, problem, law = reading.stages, reading.problem, listing.law
     count = len(law.probability)
@@ -125,6 +139,7 @@ def _build(block: Any, reading: Reading, template: Template, listing: Listing) -
     )
     block.scenario = pyo.Block(block.scenarios)
     block.operating_cost = pyo.Expression(block.scenarios)
+    links = Links(block, stages, template) if strengthen else None
     for s, up in enumerate(law.up):
         scenario = block.scenario[s]
         if up.all():
@@ -133,6 +148,8 @@ def _build(block: Any, reading: Reading, template: Template, listing: Listing) -
             operating = template.copy_variables(scenario, template.needed_columns(up))
         operating += [block.shortfall[s, name] for name in template.shortfall_names]
         block.operating_cost[s] = template.write(scenario, up, operating, block.zero)
+        if links:
+            links.write(block, s, up, operating)
 
     has_normal = bool(law.up[0].all())
     if has_normal:

@@ -22,7 +22,7 @@ def assign_to_nearest(block: Any, reading: Reading, template: Template, normal: 
     cost, origin, switches = form.program.cost, form.column_origin, [*reading.columns()[0], 1]
     block.normal_cost = pyo.Var(range(len(ways.column)))
     block.nearest_slack = pyo.Var(
-        bounds=(0, _if_changed(template)),
+        bounds=(0, if_changed(template, _LIFTED)),
         doc="Lifts `nearest`, which holds today's numbers, once a mutable Param has changed.",
     )
     block.nearest = pyo.ConstraintList()
@@ -45,10 +45,10 @@ def assign_to_nearest(block: Any, reading: Reading, template: Template, normal: 
         block.nearest.add(sum(normal[c] for c in idle) <= _LIFTED * block.nearest_slack)
 
 
-def _if_changed(template: Template) -> Any:
-    """Zero today, and large as soon as any mutable Param of the operating problem differs."""
+def if_changed(template: Template, lifted: float) -> Any:
+    """Zero today, and `lifted` as soon as any mutable Param of the operating problem differs."""
     params = {id(p): p for part in template.data() for p in identify_mutable_parameters(part)}
     if not params:
         return 0
     moved = pyo.quicksum(abs(param - param.value) for param in params.values())
-    return _LIFTED * pyo.ceil(moved / (1 + moved))
+    return lifted * pyo.ceil(moved / (1 + moved))

@@ -24,7 +24,9 @@ from ..benders.search import Step, relative_gap
 from ..block import untransformed_block
 from ..clock import Clock, OutOfTime
 from ..outcome import MESSAGES, in_own_sense, summarise
+from ..parallel import thread_count
 from ..problem import Problem
+from ..progress import on_a_terminal
 from ..reading.internals import key_by_names
 from ..reading.reading import Answer, Reading
 from ..version import __version__
@@ -80,6 +82,10 @@ class ReliableSolver:
         "time_limit",
         ConfigValue(None, NonNegativeFloat, "Seconds for the whole call, reading included."),
     )
+    CONFIG.declare(
+        "threads",
+        ConfigValue(None, None, "Scenario problems to solve side by side. All cores by default."),
+    )
     CONFIG.declare("tee", ConfigValue(False, Bool, "Print the iteration table."))
     CONFIG.declare(
         "load_solutions",
@@ -113,7 +119,9 @@ class ReliableSolver:
         reserve = _LOADING_SECONDS_PER_VARIABLE * len(reading.stages.variables)
 
         def search(problem: Problem) -> Solution:
-            return loop.solve(problem, config.rel_gap, clock.shifted(-reserve), mip, report)
+            with on_a_terminal(problem.sense) as shown:
+                limit, threads = clock.shifted(-reserve), thread_count(config.threads)
+                return loop.solve(problem, config.rel_gap, limit, mip, report or shown, (), threads)
 
         reading, solution, answer = checked(reading, search, clock)
         if answer is not None:

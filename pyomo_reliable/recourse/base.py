@@ -141,6 +141,11 @@ class Recourse(ABC):
         """The first-stage columns that are never negative, among those the cost depends on."""
         return np.ones(len(self.site_of), dtype=bool)
 
+    @property
+    def kinds(self) -> Indices:
+        """A label for each first-stage column, shared by those that can stand in for each other."""
+        return np.zeros(len(self.site_of), dtype=int)
+
     def alive(self, up: Any) -> Any:
         """Spread a value per site over the first-stage columns."""
         return np.where(self.site_of >= 0, up[..., self.site_of], True)
@@ -260,9 +265,15 @@ def narrowed(
         if doubt.sum() <= tolerance:
             break
         n = doubt.argmax()
-        low[n], high[n] = recourse.bracket(points[n], clock, tolerance / len(low) / weight[n])
-        settled[n] = True
+        aim = narrower(doubt[n], doubt.sum() - tolerance, tolerance / len(low)) if tolerance else 0
+        low[n], high[n] = recourse.bracket(points[n], clock, aim / weight[n])
+        settled[n] = aim <= tolerance / len(low) or low[n] >= high[n]
     return low, high
+
+
+def narrower(doubt: float, excess: float, least: float) -> float:
+    """What to ask of a MIP next. Its last digits take longest, and may never be needed."""
+    return max(doubt / 4, doubt - 1.01 * excess, least) if doubt < math.inf else least
 
 
 def expectation(weight: Floats, costs: Floats) -> float:

@@ -39,7 +39,7 @@ class Cuts:
     slope: sparse.csr_matrix
     """Cuts by first-stage columns."""
     on_tolls: sparse.csr_matrix | None = None
-    """Cuts by sites: further terms on the left, in the tolls of `benders/state_cuts.py`."""
+    """Cuts by sites: further terms on the left, in the tolls of `worst_case/pool.py`."""
 
     @classmethod
     def of(cls, constant: Any, slope: Any, part: int | None = None) -> Cuts:
@@ -58,6 +58,14 @@ class Cuts:
             np.concatenate([cuts.constant for cuts in batches]),
             sparse.vstack([cuts.slope for cuts in batches], format="csr"),
             sparse.vstack([cuts.toll_terms(sites) for cuts in batches], "csr") if sites else None,
+        )
+
+    @property
+    def has_tolls(self) -> Mask:
+        return (
+            np.zeros(len(self), bool)
+            if self.on_tolls is None
+            else np.diff(self.on_tolls.indptr) > 0
         )
 
     def toll_terms(self, sites: int) -> sparse.csr_matrix:

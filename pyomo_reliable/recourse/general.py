@@ -100,6 +100,10 @@ class General(Recourse):
         )
         return Operator(SecondStage(elastic, link)), soft
 
+    @property
+    def kinds(self) -> Indices:
+        return np.bincount(self._stage.link.indices, minlength=len(self.site_of))
+
     def as_program(self) -> SecondStage:
         return self._stage
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,9 +14,11 @@ from .operator import Operator
 
 _MOST_KEPT = 20_000_000  # numbers in all the plans that are remembered
 
-Guess = Callable[[Floats, Clock, int], tuple[float, Floats | None]]
-"""From a first stage and an effort to the cost of the relaxation, and a good plan if any."""
-_EFFORTS = (0, 10, 100)
+Guess = Callable[[Floats, Clock], tuple[float, Floats | None]]
+"""From a first stage to the cost of the relaxation, and a good integer plan if one is found."""
+Polish = Callable[[Floats, Floats, float, int], Floats | None]
+"""From a first stage, a plan, a bound and a number of tries to a plan that is no worse."""
+_TRIES = (10, 100)
 
 
 @dataclass
@@ -24,7 +27,7 @@ class Known:
     high: float
     plan: Floats | None
     """One that costs `high`."""
-    tries: int = 1
+    tries: int = 0
 
     def offer(self, cost: float, plan: Floats | None) -> None:
         if plan is not None and cost < self.high:
@@ -38,17 +41,32 @@ class Known:
 
 
 class IntegerPlans:
-    def __init__(self, operator: Operator, guess: Guess | None = None) -> None:
-        self._operator, self._guess = operator, guess or self._by_diving
-        self._efforts = _EFFORTS if guess else _EFFORTS[:1]
-        self._known: dict[bytes, Known] = {}
+    """Threads may narrow different states at once."""
 
-    def _by_diving(self, x: Floats, clock: Clock, effort: int) -> tuple[float, Floats | None]:
+    def __init__(
+        self, operator: Operator, guess: Guess | None = None, polish: Polish | None = None
+    ) -> None:
+        self._operator, self._guess, self._polish = operator, guess or self._by_diving, polish
+        self._known: dict[bytes, Known] = {}
+        self._one_at_a_time = threading.Lock()
+
+    def _by_diving(self, x: Floats, clock: Clock) -> tuple[float, Floats | None]:
         low = self._operator.relaxation(x, clock)
         return low, self._operator.dive(math.inf, clock) if math.isfinite(low) else None
 
     def _cost_of(self, plan: Floats | None) -> float:
         return math.inf if plan is None else self._operator.cost_of(plan)
+
+    def _first_look(self, x: Floats, clock: Clock) -> Known:
+        key = (x + 0.0).tobytes()
+        with self._one_at_a_time:
+            if key not in self._known:
+                if len(self._known) * len(self._operator.stage.program.cost) > _MOST_KEPT:
+                    self._known.clear()
+                low, plan = self._guess(x, clock)
+                self._known[key] = Known(low, low if low == -math.inf else math.inf, None)
+                self._known[key].offer(self._cost_of(plan), plan)
+            return self._known[key]
 
     def within(
         self, x: Floats, clock: Clock, tolerance: float = 0.0, enough: float = -math.inf
@@ -57,18 +75,11 @@ class IntegerPlans:
 
         With an infinite tolerance there is no MIP, unless nothing else finds a plan.
         """
-        key = (x + 0.0).tobytes()
-        if key not in self._known:
-            if len(self._known) * len(self._operator.stage.program.cost) > _MOST_KEPT:
-                self._known.clear()
-            low, plan = self._guess(x, clock, 0)
-            self._known[key] = Known(low, low if low == -math.inf else math.inf, None)
-            self._known[key].offer(self._cost_of(plan), plan)
-        known = self._known[key]
-        while tolerance and known.tries < len(self._efforts):
+        known = self._first_look(x, clock)
+        while self._polish and tolerance and known.tries < len(_TRIES) and known.plan is not None:
             if known.is_within(tolerance, enough):
                 break
-            plan = self._guess(x, clock, self._efforts[known.tries])[1]
+            plan = self._polish(x, known.plan, known.low, _TRIES[known.tries])
             known.offer(self._cost_of(plan), plan)
             known.tries += 1
         if not known.is_within(tolerance, enough):

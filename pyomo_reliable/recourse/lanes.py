@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
 import numpy as np
 
 from ..arrays.types import Floats
 from ..clock import Clock
+from ..parallel import side_by_side
 from .cuts import Planes
 
 _COLUMNS_FOR_LANES = (2_000, 200_000)  # past each the lanes double; a smaller LP is mostly Python
@@ -65,10 +65,5 @@ class Lanes:
 
         count = max(1, min(len(self._lanes), len(wanted) // _FEWEST_IN_A_LANE))
         shares = [share.tolist() for share in np.array_split(wanted, count)]
-        threads = min(count, self._lanes[0].threads)
-        if threads == 1:
-            parts = list(map(work, self._lanes, shares))
-        else:
-            with ThreadPoolExecutor(threads) as pool:
-                parts = list(pool.map(work, self._lanes, shares))
+        parts = side_by_side(work, min(count, self._lanes[0].threads), self._lanes, shares)
         return {n: planes for part in parts for n, planes in part.items()}

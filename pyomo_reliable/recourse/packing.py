@@ -13,10 +13,10 @@ _SHAKEN = 3  # customers that a try moves at random
 
 def pack(
     data: TransportData, opened: Mask, shares: Floats, bound: float, tries: int
-) -> Indices | None:
-    """The column of each customer, or -1 for its fallback. None if no plan is found.
+) -> Floats | None:
+    """A plan of `data.program`, or None if none is found.
 
-    `shares` is the best split plan, and `bound` its cost.
+    `shares` is a plan to start from, split or not, and no plan costs less than `bound`.
     """
     columns = np.append(np.flatnonzero(opened), -1)
     packer = _Packer(data.at(columns[:-1]))
@@ -28,7 +28,7 @@ def pack(
         other = packer.improved(packer.shaken(best, rng))
         best = other if packer.cost_of(other) <= packer.cost_of(best) else best
     choice = columns[best]
-    return None if np.isinf(data.fallback[choice < 0]).any() else choice
+    return None if np.isinf(data.fallback[choice < 0]).any() else data.plan(choice)
 
 
 class _Packer:

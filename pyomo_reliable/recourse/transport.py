@@ -62,14 +62,16 @@ class Transport(Recourse):
 
     @cached_property
     def _plans(self) -> IntegerPlans:
-        return IntegerPlans(Operator(self.as_program()), self._packed)
+        return IntegerPlans(Operator(self.as_program()), self._packed, self._polished)
 
-    def _packed(self, x: Floats, clock: Clock, effort: int) -> tuple[float, Floats | None]:
+    def _packed(self, x: Floats, clock: Clock) -> tuple[float, Floats | None]:
         relaxed = self._lp.solve(x, clock)
         if relaxed == math.inf:
             return relaxed, None
-        choice = pack(self._data, x > 0.5, self._lp.shares(), relaxed, effort)
-        return relaxed, None if choice is None else self._data.plan(choice)
+        return relaxed, pack(self._data, x > 0.5, self._lp.shares(), relaxed, 0)
+
+    def _polished(self, x: Floats, plan: Floats, bound: float, tries: int) -> Floats | None:
+        return pack(self._data, x > 0.5, self._data.table(plan), bound, tries)
 
     def as_program(self) -> SecondStage:
         data = self._data
@@ -109,7 +111,7 @@ class Transport(Recourse):
         return None if self._lp.solve(self._seen(x), clock) == math.inf else self._lp.planes()
 
     def planes_along(self, points: Floats, clock: Clock) -> Iterator[Planes | None]:
-        self._lp.narrow_to(points.any(axis=0))
+        self._lp.narrow_to(np.asarray(points.any(axis=0)))
         return super().planes_along(points, clock)
 
     def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:

@@ -71,7 +71,7 @@ class TransportData:
         return shares
 
     def plan(self, choice: Indices) -> Floats:
-        """The plan of `program` that sends each customer to one column, or at -1 to its fallback."""
+        """The plan of `program` with a column for each customer, or -1 for its fallback."""
         column, customer = self.arcs
         return np.append(choice[customer] == column, choice < 0) * 1.0
 

@@ -12,14 +12,16 @@ from scipy import sparse
 from ..arrays.bounds import exceeds, implied_bounds
 from ..arrays.presolve import stopped_by
 from ..arrays.two_stage import TwoStage
+from ..arrays.types import Floats, Indices
 from .step import Step
 
 
-def implied_links(form: TwoStage) -> Step | None:
+def missing_links(form: TwoStage) -> tuple[Indices, Indices, Floats]:
+    """The gate, the operating column and its largest value, of each link that no row states."""
     program, (height, width) = form.program, form.program.matrix.shape
     gates = np.flatnonzero(form.binary & form.linked & (form.high == 1))
     if len(gates) == 0 or height == 0:
-        return None
+        return gates[:0], gates[:0], np.zeros(0)
     groups = gates[:, None] == np.arange(len(form.low))
     stopped = sparse.coo_matrix(stopped_by(form.second, form.low, form.high, groups))
     gate, column = gates[stopped.row], stopped.col.astype(np.intp)
@@ -31,12 +33,17 @@ def implied_links(form: TwoStage) -> Step | None:
     said = ~exceeds(-form.link_range[0][rows] / program.matrix.data[entries], most[columns])
     known = (form.gate_of_row[rows] * width + columns)[said]
     new = np.isfinite(most[column]) & (most[column] > 0) & ~np.isin(gate * width + column, known)
-    if not new.any():
+    return gate[new], column[new], most[column[new]]
+
+
+def implied_links(form: TwoStage) -> Step | None:
+    (gate, column, most), width = missing_links(form), len(form.unmet)
+    if len(gate) == 0:
         return None
-    gate, column, each = gate[new], column[new], np.arange(new.sum())
+    each = np.arange(len(gate))
     linked = form.with_rows(
         sparse.csr_matrix((np.ones(len(each)), (each, column)), shape=(len(each), width)),
-        sparse.csr_matrix((-most[column], (each, gate)), shape=(len(each), len(form.low))),
+        sparse.csr_matrix((-most, (each, gate)), shape=(len(each), len(form.low))),
         -np.inf,
         0.0,
     )

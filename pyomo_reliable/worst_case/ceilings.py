@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays.types import Floats, Indices, Mask
 from ..clock import Clock, OutOfTime
 from ..disruption.laws import all_states
+from ..parallel import side_by_side
 from ..recourse.base import Recourse
 from .master import StateLP
 
@@ -60,9 +61,12 @@ def bound_by_ceilings(
             open_to_doubt = (doubt > aim / len(used)) & (closer < looked[used])
             if not open_to_doubt.any():
                 return upper
-            for n, within in zip(used[open_to_doubt], closer[open_to_doubt], strict=True):
-                low[n], high[n] = recourse.bracket(points[n], clock, within, allowed[n])
-                looked[n] = within
+            some, within = used[open_to_doubt], closer[open_to_doubt]
+            threads, clocks = min(recourse.threads, len(some)), [clock] * len(some)
+            found = side_by_side(
+                recourse.bracket, threads, points[some], clocks, within, allowed[some]
+            )
+            (low[some], high[some]), looked[some] = np.transpose(found), within
     return upper
 
 

@@ -40,10 +40,12 @@ def worst_case(
     clock: Clock = UNLIMITED,
     tolerance: float = 0.0,
     enough: float = math.inf,
+    hints: Mask | None = None,
 ) -> WorstCase:
     """Maximise the expected cost of `x` over laws with marginals between `least` and `most`.
 
     The search ends when the bounds are within `tolerance`, or the lower one passes `enough`.
+    `hints` are states to start from.
     """
     if recourse.monotone:
         least = most
@@ -57,9 +59,17 @@ def worst_case(
     up = np.tile(least < 1, (len(chain), 1))
     up[:, sites] = chain
     weight = np.append(np.full(len(chain) - len(nested.up), NOISE), nested.probability)
-    low, high = narrowed(recourse, x * recourse.alive(up), weight, clock, tolerance / 2, enough)
+    points, by_ceilings = (
+        x * recourse.alive(up),
+        recourse.integer and len(sites) <= ceilings.MOST_SITES,
+    )
+    low, high = narrowed(recourse, points, weight, clock, tolerance / 2, enough)
     for state, cost in zip(chain, low.tolist(), strict=True):
         master.add(state, cost)
+    if hints is not None:
+        costs = recourse.heights_at(x * recourse.alive(hints), clock)
+        for state, cost in zip(hints[:, sites], costs.tolist(), strict=True):
+            master.add(state, cost)
     upper = math.inf
     if recourse.monotone and master.infeasible is None:
         upper = _chain_bound(chain, high, most[sites])
@@ -76,7 +86,7 @@ def worst_case(
                 break
             if lower >= enough:
                 break
-            if recourse.integer and len(sites) <= ceilings.MOST_SITES:
+            if by_ceilings:
                 limits = clock, tolerance, enough
                 found_upper = ceilings.bound_by_ceilings(
                     recourse, surely_up, sites, master, *limits

@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import highs
-from ..arrays.program import Program
 from ..arrays.types import Floats, Indices, Mask
 from ..disruption.laws import Finite
 
@@ -21,6 +19,11 @@ class StateLP:
         self._probability = np.zeros(0)
         self.costs: list[float] = []
         self.infeasible: Mask | None = None
+        self._lp = highs.empty(
+            presolve="off", primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-9
+        )
+        rows = len(self._lower)
+        self._lp.addRows(rows, self._lower, self._upper, 0, np.zeros(rows, int), [], [])
 
     def add(self, state: Mask, cost: float) -> bool:
         """Returns whether the state is new, or costs more than was known."""
@@ -36,26 +39,17 @@ class StateLP:
 
     def solve(self) -> tuple[float, Floats, float]:
         """The value, and duals: a state improves it if `cost + worth @ up > threshold`."""
-        costs, count = np.array(self.costs), len(self.costs)
+        costs, count, held = np.array(self.costs), len(self.costs), self._lp.getNumCol()
         scale = 1e-4 * (np.abs(costs).max() or 1.0)
-        matrix = sparse.csr_matrix(np.vstack([np.ones(count), ~np.array(self.states).T]))
-        program = Program(
-            -costs / scale,
-            np.zeros(count),
-            np.full(count, np.inf),
-            np.zeros(count, dtype=bool),
-            matrix,
-            self._lower,
-            self._upper,
-        )
-        lp = highs.load(
-            program,
-            presolve="off",
-            primal_feasibility_tolerance=1e-10,
-            dual_feasibility_tolerance=1e-9,
-        )
-        highs.reoptimise(lp)
-        solution = lp.getSolution()
+        if count > held:
+            new = np.column_stack([np.ones(count - held), ~np.array(self.states[held:])])
+            column, row = np.nonzero(new)
+            starts, nothing = np.searchsorted(column, np.arange(len(new))), np.zeros(len(new))
+            entries = len(row), starts, row, np.ones(len(row))
+            self._lp.addCols(len(new), nothing, nothing, nothing + np.inf, *entries)
+        self._lp.changeColsCost(count, np.arange(count), -costs / scale)
+        highs.reoptimise(self._lp)
+        solution = self._lp.getSolution()
         self._probability = np.maximum(solution.col_value, 0.0)
         duals = -scale * np.array(solution.row_dual)
         return float(self._probability @ costs), duals[1:], float(duals.sum())

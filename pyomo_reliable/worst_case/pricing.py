@@ -10,11 +10,13 @@ import numpy as np
 from ..arrays.presolve import switched_on, without_slack_rows
 from ..arrays.types import Floats, Indices, Mask
 from ..clock import Clock
+from ..disruption.laws import all_states
 from ..recourse.base import Recourse
 from .search import SearchLimit, StateSearch
 from .tables import table_by_blocks
 
 _STATES_PER_ROUND = 40
+_FEW_SITES = 6  # their states are solved sooner than a search is set up
 
 
 class Pricer(Protocol):
@@ -31,6 +33,9 @@ def pricer_for(recourse: Recourse, x: Floats, sites: Indices, clock: Clock) -> P
     table = recourse.cost_table(x, sites, clock)
     if table is not None:
         return _TablePricer(table)
+    if len(sites) <= _FEW_SITES and not recourse.integer and recourse.lp_columns:
+        down = ~all_states(len(sites)) @ (x * (recourse.site_of == sites[:, None]))
+        return _TablePricer(recourse.brackets_at(x - down, clock)[1])
     try:
         stage = recourse.as_program()
     except NotImplementedError:
