@@ -1,0 +1,101 @@
+"""The everyday table: python benchmarks/everyday.py [--baselines]. 5 minutes, or 15 with them."""
+
+import argparse
+import math
+import warnings
+from functools import partial
+
+import everyday_models as cases
+import instances
+import pyomo.environ as pyo
+from measure import print_header, print_row, print_versions, timed
+from speed import solve_by_hand
+
+CASES = [  # the model, the gap to reach, and the time to reach it in, in U
+    ("size options", cases.sizes, 0, 0.7),
+    ("two echelons", cases.two_echelons, 0, 0.5),
+    ("three products", cases.products, 0, 1.5),
+    ("single sourcing", cases.single_sourcing, 0, 4),
+    ("double cover", cases.double_cover, 0, 2),
+    ("ap25 hubs in flow form", cases.hub_flows, 0, 0.2),
+    ("both echelons fail", cases.both_echelons_fail, 0.02, 10),
+    ("Holmberg p1", partial(cases.holmberg, "p1"), 0.01, 3),
+    ("Holmberg p13", partial(cases.holmberg, "p13"), 0.01, 3),
+    ("capa, capacity 8,000", cases.capa, 0, 2),
+    ("daskin150, capacitated", cases.daskin150, 0, 5),
+    ("ap10, single allocation", partial(cases.single_hubs, 10), 0, 2),
+    ("ap25, single allocation", partial(cases.single_hubs, 25), 0.01, 10),
+]
+
+
+def solved(m, **options):
+    return timed(partial(pyo.SolverFactory("reliable").solve, m, **options))
+
+
+def outcome(seconds, optimal, gap):
+    ending = "optimal" if optimal else f"{gap:.2%} gap" if math.isfinite(gap) else "no design"
+    return f"{ending}, {seconds:.1f} s"
+
+
+def extensive(m, limit, strengthen):
+    """The nested form on HiGHS. Without `strengthen` it is what an author would write by hand."""
+
+    def work():
+        form = pyo.TransformationFactory("reliable.extensive_form")
+        form.apply_to(m, strengthen=strengthen, max_size=None)
+        return pyo.SolverFactory("highs").solve(m, timelimit=limit, load_solutions=False)
+
+    m.reliable.distribution = "nested"
+    seconds, results = timed(work)
+    low, high = results.problem.lower_bound, results.problem.upper_bound
+    gap = math.inf if None in (low, high) else abs(high - low) / (abs(high) or 1)
+    return outcome(seconds, pyo.check_optimal_termination(results), gap)
+
+
+def run_cases(unit):
+    print_header("case", "target", "reached", "in U", "design at 1 U, off the best")
+    for name, build, gap, allowed in CASES:
+        m = build()
+        seconds, results = solved(m, time_limit=unit * (allowed if gap else max(4 * allowed, 2)))
+        optimal = pyo.check_optimal_termination(results)
+        met = results.solver.gap <= gap if gap else optimal and seconds <= allowed * unit
+        off = 0.0
+        if seconds > unit:
+            problem, early = results.problem, build()
+            best = problem.upper_bound if problem.sense == pyo.minimize else problem.lower_bound
+            solved(early, time_limit=unit)
+            worth = early.reliable.evaluate(time_limit=2 * unit)
+            off = abs(max(worth.interval or [worth.total]) / best - 1)
+        target = f"{f'{gap:.0%} gap' if gap else 'optimal'} in {allowed:g} U" + " (missed)" * (not met)
+        reached = outcome(seconds, optimal, results.solver.gap)
+        print_row(name, target, reached, f"{seconds / unit:.2f}", f"{off:.1%}")
+
+
+def run_threads():
+    print_header("case", "one thread, seconds", "two threads")
+    for name, build in (("capa", cases.capa), ("three products", cases.products), ("two echelons", cases.two_echelons)):
+        print_row(name, *(f"{solved(build(), threads=count)[0]:.2f}" for count in (1, 2)))
+
+
+def run_baselines(unit):
+    print_header("case", "extensive form as by hand", "with implied links")
+    for name, build, *_ in CASES[:5]:
+        print_row(name, *(extensive(build(), 8 * unit, links) for links in (False, True)))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--baselines", action="store_true", help="also the extensive forms")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    print_versions()
+    unit = timed(solve_by_hand, instances.daskin(49))[0]
+    print(f"U is {unit:.2f} s.")
+    run_cases(unit)
+    run_threads()
+    if arguments.baselines:
+        run_baselines(unit)
+
+
+if __name__ == "__main__":
+    main()

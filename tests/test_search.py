@@ -1,0 +1,132 @@
+"""Problems with enough sites for the opening, the lanes and the pool to take part."""
+
+import itertools
+import sys
+import time
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+import routes
+import test_stages
+from oracle import Case, Oracle
+from sketches import Sketch
+from spellings import Spelling
+
+from pyomo_reliable import ReliableLocationError, models, progress
+from pyomo_reliable.benders.search import Step
+
+
+def two_failing_echelons(rng):
+    sketch = Sketch(rng.uniform(0.05, 0.3, 8).round(2).tolist())
+    sketch.gates = [(j, int(rng.integers(20, 60))) for j in range(8)]
+    sketch.counts = [(range(8), 5)]
+    supply = [[sketch.flow(rng.integers(0, 6), 20) for _ in range(5)] for _ in range(3)]
+    sent = [[sketch.flow(rng.integers(0, 12), 5) for _ in range(5)] for _ in range(4)]
+    sketch.demands = [(dict.fromkeys(flows, 1), 5, 90) for flows in sent]
+    sketch.limits = [(dict.fromkeys(flows, 1), {k: 14}, 0) for k, flows in enumerate(supply)]
+    for j in range(5):
+        load = {flows[j]: 1 for flows in sent}
+        sketch.limits.append((load, {3 + j: 11}, 0))
+        sketch.balances.append(load | {flows[j]: -1 for flows in supply})
+    return sketch
+
+
+@pytest.mark.parametrize(("seed", "weight"), [(0, 1.0), (1, 0.6)])
+def test_cuts_from_bad_laws_keep_the_optimum(seed, weight):
+    sketch = two_failing_echelons(np.random.default_rng(seed))
+    oracle, spelling = Oracle(sketch.case()), Spelling(sketch, seed)
+    spelling.model.reliable.conservativeness = weight
+    value = routes.tuned(spelling.model) * spelling.sense / spelling.money
+    nested = {x: oracle.value(x, "nested", weight) for x in oracle.designs()}
+    rivals = [x for x, bound in nested.items() if bound <= value + 1e-6]
+    assert value == pytest.approx(min(oracle.value(x, "worst_case", weight) for x in rivals))
+    assert value > 1.01 * min(nested.values())
+
+
+def plane(customers, sites, seed=0):
+    rng = np.random.default_rng(seed)
+    cost = np.linalg.norm(rng.random((customers, 1, 2)) - rng.random((sites, 2)), axis=2)
+    risk = {"failure": rng.uniform(0.01, 0.2, sites), "penalty": 5}
+    return {"cost": cost, "demand": rng.uniform(1, 3, customers), "fixed_cost": 9} | risk
+
+
+def test_the_answer_does_not_depend_on_the_threads():
+    network = models.Network(**plane(260, 20), capacity=150)
+    one, three = (network.solve(threads=count) for count in (1, 3))
+    assert one.status == "optimal"
+    assert [step[2:] for step in one.progress] == [step[2:] for step in three.progress]
+    with pytest.raises(ReliableLocationError, match="threads"):
+        network.solve(threads=1.5)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_greedy_opening_keeps_the_optimum(seed):
+    def model():
+        return models.build(models.Network(**plane(12, 10, seed), capacity=9, p=[None, 4][seed]))
+
+    assert routes.tuned(model()) == pytest.approx(routes.extensive(model()))
+
+
+def test_single_allocation_hubs_against_every_allocation():
+    rng, nodes, failure = np.random.default_rng(0), range(5), [0.1, 0.3, 0.05, 0.2, 0.15]
+    points, flow = rng.integers(0, 30, (5, 2)), rng.integers(1, 6, (5, 5))
+    far = np.abs(points[:, None] - points).sum(axis=2)
+
+    def operating(x, down):
+        up = [k for k in nodes if x[k] and not down[k]]
+        plans = itertools.product(*([i] if i in up else up for i in nodes))
+        legs = (3 * far[nodes, h][:, None] + far[np.ix_(h, h)] / 2 + 2 * far[h, nodes] for h in plans)
+        return min([400 * flow.sum(), *((flow * cost).sum() for cost in legs)])
+
+    shell = pyo.ConcreteModel()
+    shell.x, shell.cost = pyo.Var(nodes, within=pyo.Binary), pyo.Objective(expr=0)
+    shell.p = pyo.Constraint(expr=sum(shell.x.values()) == 3)
+    oracle = Oracle(Case(shell, {k: [shell.x[k]] for k in nodes}, failure, side_rows=[shell.p]))
+    oracle.operating = operating
+    data = {"flow": flow, "p": 3, "factors": (3, 0.5, 2), "failure": failure, "penalty": 400}
+    network = models.Network(far, single_source=True, **data)
+    assert network.solve(rel_gap=0).total == pytest.approx(oracle.optimum())
+    assert routes.tuned(models.hub(far, single_source=True, **data)) == pytest.approx(oracle.optimum())
+
+
+def test_implied_links_tighten_the_relaxation_and_nothing_else():
+    values = {}
+    for strengthen, relax in itertools.product((False, True), repeat=2):
+        m = test_stages.declared(test_stages.plain())
+        pyo.TransformationFactory("reliable.extensive_form").apply_to(m, strengthen=strengthen)
+        if relax:
+            pyo.TransformationFactory("core.relax_integer_vars").apply_to(m)
+        routes.solver("highs").solve(m)
+        values[strengthen, relax] = pyo.value(m.reliable.objective)
+    assert values[True, False] == pytest.approx(values[False, False])
+    assert values[True, True] > values[False, True] + 1e-3
+
+
+def test_implied_links_let_go_when_demand_grows():
+    m = test_stages.plain()
+    m.need = pyo.Param(initialize=2, mutable=True)
+    m.serve[0].set_value(sum(m.ship[0, :]) == m.need)
+    pyo.TransformationFactory("reliable.extensive_form").apply_to(test_stages.declared(m))
+    assert len(m.reliable.implied_link)
+    m.need = 8
+    routes.solver("highs").solve(m)
+    assert pyo.value(m.reliable.objective) == pytest.approx(test_stages.OPTIMUM)
+
+
+def test_benders_cuts_from_the_rows_as_written():
+    m = test_stages.declared(test_stages.plain())
+    assert routes.benders(m, strengthen=False) == pytest.approx(test_stages.OPTIMUM)
+
+
+def test_a_long_solve_shows_its_bounds_on_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(progress, "_REFRESH_SECONDS", 0.01)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    shown = ""
+    with progress.on_a_terminal(1) as report:
+        report(Step("root", 0.0, 90.0, 100.0, 0))
+        while not shown:
+            time.sleep(0.01)
+            shown = capsys.readouterr().err
+    assert "between 90 and 100, gap 10.00%" in shown
