@@ -66,14 +66,20 @@ def run_cases(unit):
             solved(early, time_limit=unit)
             worth = early.reliable.evaluate(time_limit=2 * unit)
             off = abs(max(worth.interval or [worth.total]) / best - 1)
-        target = f"{f'{gap:.0%} gap' if gap else 'optimal'} in {allowed:g} U" + " (missed)" * (not met)
+        target = f"{f'{gap:.0%} gap' if gap else 'optimal'} in {allowed:g} U" + " (missed)" * (
+            not met
+        )
         reached = outcome(seconds, optimal, results.solver.gap)
         print_row(name, target, reached, f"{seconds / unit:.2f}", f"{off:.1%}")
 
 
 def run_threads():
     print_header("case", "one thread, seconds", "two threads")
-    for name, build in (("capa", cases.capa), ("three products", cases.products), ("two echelons", cases.two_echelons)):
+    for name, build in (
+        ("capa", cases.capa),
+        ("three products", cases.products),
+        ("two echelons", cases.two_echelons),
+    ):
         print_row(name, *(f"{solved(build(), threads=count)[0]:.2f}" for count in (1, 2)))
 
 

@@ -44,6 +44,7 @@ from .reading.provenance import Provenance
 from .reading.reading import Reading, current_values, read
 from .reading.structure import Structure
 from .reading.transformed import Transformed
+from .reading.units import scaling_of
 
 _ARGUMENTS = (
     "open",
@@ -105,6 +106,7 @@ class ReliableLocation(ScalarBlock):
 
     def construct(self, data: Any = None) -> None:
         self._declaration.owner = self.parent_block()
+        self._declaration.scaling = scaling_of(self._declaration.owner)
         super().construct(data)
         with contextlib.suppress(ReliableLocationError):
             self._provenance.note_declared(self._declaration.first_variables()[1])
@@ -123,6 +125,8 @@ class ReliableLocation(ScalarBlock):
                 "transforming with create_using, and change it there."
             )
         changed = replace(self._declaration, **{name: kept(name, value)})
+        if name == "penalty":
+            changed.scaling = scaling_of(changed.owner)
         changed.check_options()
         changed.check_data()
         self._declaration = changed
@@ -209,7 +213,10 @@ class ReliableLocation(ScalarBlock):
         return x
 
     def add_cuts(self, solver: Any = None) -> int:
-        """Cut off the solved Benders master's point. Returns how many cuts; 0 once converged."""
+        """Cut off the solved Benders master's point. Returns how many cuts; 0 once converged.
+
+        A legacy persistent solver, such as gurobi_persistent, must be passed to get the cuts.
+        """
         if self._rewrite is None:
             raise ReliableLocationError(
                 "add_cuts() needs the Benders form. First apply "

@@ -7,8 +7,8 @@ SOLVERS = ["highs", "appsi_highs", "glpk", "cbc", "scip_direct"]
 
 
 def solver(name):
-    made = pyo.SolverFactory(name)
-    if not made.available(exception_flag=False):
+    made = pyo.SolverFactory(name) if name in pyo.SolverFactory else None
+    if made is None or not made.available(exception_flag=False):
         pytest.skip(f"{name} is not installed")
     if "highs" in name:
         made.options["mip_rel_gap"] = 0

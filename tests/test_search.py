@@ -76,7 +76,9 @@ def test_single_allocation_hubs_against_every_allocation():
     def operating(x, down):
         up = [k for k in nodes if x[k] and not down[k]]
         plans = itertools.product(*([i] if i in up else up for i in nodes))
-        legs = (3 * far[nodes, h][:, None] + far[np.ix_(h, h)] / 2 + 2 * far[h, nodes] for h in plans)
+        legs = (
+            3 * far[nodes, h][:, None] + far[np.ix_(h, h)] / 2 + 2 * far[h, nodes] for h in plans
+        )
         return min([400 * flow.sum(), *((flow * cost).sum() for cost in legs)])
 
     shell = pyo.ConcreteModel()
@@ -87,7 +89,9 @@ def test_single_allocation_hubs_against_every_allocation():
     data = {"flow": flow, "p": 3, "factors": (3, 0.5, 2), "failure": failure, "penalty": 400}
     network = models.Network(far, single_source=True, **data)
     assert network.solve(rel_gap=0).total == pytest.approx(oracle.optimum())
-    assert routes.tuned(models.hub(far, single_source=True, **data)) == pytest.approx(oracle.optimum())
+    assert routes.tuned(models.hub(far, single_source=True, **data)) == pytest.approx(
+        oracle.optimum()
+    )
 
 
 def test_implied_links_tighten_the_relaxation_and_nothing_else():

@@ -185,10 +185,17 @@ class Outcome:
     bound: float
     x: Floats | None = None
     finished: bool = True
+    interrupted: bool = False
+
+    def raise_if_stopped(self) -> None:
+        if not self.finished:
+            raise KeyboardInterrupt if self.interrupted else OutOfTime
 
 
 MipSolver = Callable[[Program, float, Clock], Outcome]
 """Solves a program to a relative gap, within a time limit."""
+Lazy = Callable[[Floats], tuple[Any, Floats]]
+"""From a whole point to rows `matrix @ x >= least` that it breaks, for a solver that takes them."""
 
 
 def in_a_fitting_unit(program: Program, attempt: Callable[[Program, float], Outcome]) -> Outcome:

@@ -14,7 +14,6 @@ from scipy import sparse
 
 from ..arrays.highs import MipSolver, Outcome, first_cost_unit, in_a_fitting_unit
 from ..arrays.program import Program, extensive
-from ..clock import OutOfTime
 from ..disruption import laws
 from ..disruption.laws import Blend, Finite
 from .search import Search
@@ -49,8 +48,7 @@ def expand(search: Search, mip: MipSolver) -> bool:
             valuation = search.value(x, exactly=endless)
             (needed if valuation.lower == math.inf else known).append(_definite(valuation.law))
         search.record("expand")
-        if not outcome.finished:
-            raise OutOfTime
+        outcome.raise_if_stopped()
         repeated = x is None or x.tobytes() in tried
         if endless and repeated:
             boxes.pop(0)

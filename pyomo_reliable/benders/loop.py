@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
-
-import numpy as np
 
 from ..arrays import highs
 from ..arrays.highs import MipSolver
@@ -16,10 +13,11 @@ from ..arrays.tolerances import FEASIBILITY as TOLERANCE
 from ..arrays.types import Floats
 from ..clock import Clock, OutOfTime
 from ..problem import Problem
-from ..recourse.cuts import FEASIBILITY, Cuts
+from ..recourse.cuts import Cuts
 from .conditioning import Point
 from .expansion import expand
 from .heuristics import improve, nearest_design, round_off
+from .masters import solve_lazily, solve_masters
 from .risk import Risk, risk_of
 from .root import cut_root
 from .search import Search, Step, relative_gap
@@ -58,16 +56,18 @@ def solve(
     report: Callable[[Step], None] | None = None,
     neighbours: Sequence[Solution] = (),
     threads: int = 1,
+    abs_gap: float = 0.0,
 ) -> Solution:
     """Without `mip`, integrality is left to our own tree. `neighbours` give a warm start."""
     clock = clock or Clock()
     problem.recourse.threads = threads
     search = Search(problem, risk_of(problem), rel_gap, clock, report)
+    search.abs_gap = abs_gap
     solution = _attempt(search, mip, neighbours)
     if solution.status == "bounded" and search.size and (search.contradicted or search.closed):
         # The master's unit did not suit the optimum, whose size is now known.
         again = Search(problem, search.risk, rel_gap, clock, report, search.size)
-        again.steps = search.steps
+        again.steps, again.abs_gap = search.steps, abs_gap
         solution = _attempt(again, mip, [replace(solution, root=None)])
     return solution
 
@@ -106,7 +106,7 @@ def _allowed_gap(search: Search) -> float:
     if search.upper == math.inf:
         return 0.0
     rounding = TOLERANCE * search.size if search.size else search.master.noise
-    return max(search.rel_gap * abs(search.upper), rounding)
+    return max(search.rel_gap * abs(search.upper), search.abs_gap, rounding)
 
 
 def _warm_start(search: Search, neighbours: Sequence[Solution]) -> None:
@@ -150,42 +150,13 @@ def _run(search: Search, mip: MipSolver | None, roots: list[tuple[Risk, Cuts]]) 
     if mip is not None or not search.closed:
         search.master.solve(search.clock)
         search.master.retire(patience=1)
-        _solve_masters(search, mip or highs.solve)
+        if (
+            search.risk.tight
+            and not search.closed
+            and (tree := getattr(mip, "with_lazy_cuts", None))
+        ):
+            solve_lazily(search, tree)
+            if search.closed:
+                return True
+        solve_masters(search, mip or highs.solve)
     return True
-
-
-def _solve_masters(search: Search, mip: MipSolver) -> None:
-    """Solve the master as a MIP, cut off its design, and repeat."""
-    master, first = search.master, search.problem.first
-    visits: Counter[bytes] = Counter()
-    while True:
-        outcome = mip(master.program(), search.rel_gap / 2, search.clock)
-        search.raise_lower(outcome.bound * master.unit)
-        added = 0
-        if outcome.x is not None:
-            point = master.point(outcome.bound * master.unit, outcome.x)
-            point = point._replace(x=first.snap(point.x))
-            if search.risk.tight or not outcome.finished:
-                search.glance(point.x)
-            if outcome.finished and not search.closed:
-                visits[point.x.tobytes()] += 1
-                added = _cut_off(search, point, visits[point.x.tobytes()])
-        search.record("master")
-        if not outcome.finished:
-            raise OutOfTime
-        if search.closed or not added:
-            return
-
-
-def _cut_off(search: Search, point: Point, visit: int) -> int:
-    if visit == 1 and (added := search.separate(point)):
-        return added
-    if visit <= 2 and (added := search.confront(point)):
-        return added
-    # The design comes back because the solver's tolerances hide the cuts, so forbid it outright.
-    first = search.problem.first
-    if visit > 3 or not search.risk.links_are_binary or (first.integer & ~first.binary).any():
-        return 0
-    search.set_aside(search.problem.first_cost(point.x) + search.value(point.x).lower)
-    flips = np.where(point.x > 0.5, -1.0, 1.0) * first.binary
-    return search.master.add(Cuts.of(1 + flips @ point.x, flips[None], FEASIBILITY))

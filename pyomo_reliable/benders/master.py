@@ -89,9 +89,9 @@ class Master:
         program = first.with_columns(np.ones(len(self.floor)), self.floor / self.unit, np.inf)
         if self._tolls:
             program = program.with_columns(np.zeros(self._tolls), 0.0, np.inf)
-        return program.with_rows(*self._rows(cuts), np.inf) if len(self) else program
+        return program.with_rows(*self.rows(cuts), np.inf) if len(self) else program
 
-    def _rows(self, cuts: Cuts) -> tuple[sparse.csr_matrix, Floats]:
+    def rows(self, cuts: Cuts) -> tuple[sparse.csr_matrix, Floats]:
         parts, width, slope = len(self.floor), len(self.lower), cuts.slope
         divisor = divisors(cuts, self.unit)
         count = np.where(cuts.part == TOTAL, parts, cuts.part != FEASIBILITY)
@@ -119,7 +119,7 @@ class Master:
             self._largest = max(self._largest, np.abs(costs).max(initial=0.0))
             if self._largest > _LARGEST_CUT * self.unit:
                 self._rescale(0.0)
-            matrix, lower = self._rows(cuts)
+            matrix, lower = self.rows(cuts)
             self._lp.addRows(
                 len(cuts),
                 lower,

@@ -152,9 +152,22 @@ class Risk:
         settled = (first.lower == first.upper) & np.isin(first.lower, (0, 1))
         return bool((first.binary | settled)[self._recourse.linked].all())
 
+    def _options(self) -> tuple[object, ...]:
+        problem = self._problem
+        return (
+            problem.failure.tobytes(),
+            problem.distribution,
+            problem.conservativeness,
+            problem.cvar,
+        )
+
     def inherits_cuts_from(self, other: Risk) -> bool:
-        """Cuts stay valid when only the nested probabilities of a monotone recourse have grown."""
-        if other._recourse is not self._recourse or type(other) is not Risk:
+        """Cuts hold for the same risk, and for a monotone recourse whose failures have grown."""
+        if other._recourse is not self._recourse:
+            return False
+        if other._options() == self._options():
+            return True
+        if type(other) is not Risk:
             return False
         if len(self.base) > 1 or len(other.base) > 1:
             return False

@@ -70,6 +70,7 @@ class Search:
         floor = np.where(np.isfinite(risk.floor), risk.floor, 0.0)
         self.tactics = risk.tactics
         self.master = Master(problem.first, floor, _tallies(problem, self.tactics.tallies), size)
+        self.abs_gap = 0.0
         self.size = 0.0
         """The sum of the best design's costs, whatever their signs."""
         self.contradicted = False
@@ -99,7 +100,7 @@ class Search:
     def slack(self) -> float:
         """The absolute gap that is allowed."""
         relative = self.rel_gap * abs(self.upper) if self.upper < math.inf else 0.0
-        return max(relative, self.master.noise)
+        return max(relative, self.abs_gap, self.master.noise)
 
     @property
     def cutoff(self) -> float:
@@ -181,6 +182,7 @@ class Search:
         if key in self._valued:
             return self._valued[key]
         gap = self.rel_gap * abs(self.lower) if self.lower > -math.inf else 0.0
+        gap = max(gap, self.abs_gap)
         first, limit = self.problem.first_cost(x), min(self.cutoff, rival + 2 * self.slack)
         enough = math.inf if exactly else limit - first
         valuation = self.risk.value(x, self.patient_clock, self.risk.share_of_gap * gap, enough)

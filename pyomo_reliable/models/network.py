@@ -17,9 +17,9 @@ from ..clock import Clock
 from ..disruption.distributions import Distribution
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..evaluation import Evaluation, design_for, evaluate, site_list
+from ..masters.mip import master_solver
 from ..outcome import Result, summarise
 from ..parallel import thread_count
-from ..plugins.mip import master_solver
 from ..problem import Problem
 from ..progress import on_a_terminal
 from ..reading import values

@@ -1,5 +1,5 @@
 """Importing this registers the two transformations and the solver with Pyomo."""
 
-from . import benders, extensive, solver
+from . import benders, contrib, extensive, solver
 
-__all__ = ["benders", "extensive", "solver"]
+__all__ = ["benders", "contrib", "extensive", "solver"]

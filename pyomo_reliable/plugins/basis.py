@@ -47,11 +47,17 @@ class Basis:
 
 
 def _digest(stages: Stages, side_rows: list[Any]) -> bytes:
-    program, first, digest = stages.form.program, stages.form.first, hashlib.sha256()
-    wanted = set(map(id, side_rows))
+    program, first, wanted = stages.form.program, stages.form.first, set(map(id, side_rows))
     rows = [n for n, row in enumerate(stages.first_rows) if id(row) in wanted]
-    arrays = [program.cost, program.lower, program.upper, program.row_lower, program.row_upper]
-    arrays += [program.matrix.data, stages.form.second.link.data]
-    for array in [*arrays, first.matrix[rows].data, first.row_lower[rows], first.row_upper[rows]]:
+    return digest_of(
+        *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+        *(program.matrix.data, stages.form.second.link.data),
+        *(first.matrix[rows].data, first.row_lower[rows], first.row_upper[rows]),
+    )
+
+
+def digest_of(*arrays: Any) -> bytes:
+    digest = hashlib.sha256()
+    for array in arrays:
         digest.update(array.tobytes())
     return digest.digest()

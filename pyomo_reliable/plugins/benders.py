@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_kwargs_from_configdict
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from ..arrays.types import Floats
 from ..benders.conditioning import TOLERANCE, Point, divisors, usable, without_dust
@@ -20,6 +21,8 @@ from ..block import untransformed_block
 from ..clock import Clock
 from ..errors import BoundWarning, ReliableLocationError, warn
 from ..problem import Problem
+from ..reading import units
+from ..reading.internals import held_model, holds_row
 from ..reading.live import first_stage_cost, linear
 from ..reading.reading import Reading, rounded, values_or_zero
 from ..reading.transformed import Record, Transformed
@@ -30,6 +33,7 @@ from .rewriting import Rewriter, check_names_are_free, transforming
 
 NAME = "reliable.benders"
 _GENERATED = "theta cuts first_stage_cost objective all_first_stage mention"
+_UNSEEN = 1e-4  # of a cut's terms: no solver's tolerance leaves as much
 _CLOSE = 1e-7  # relative; solvers that go through files print about eight digits
 
 
@@ -118,7 +122,28 @@ def _cost_of_the_design(reading: Reading) -> Any:
     terms = [(float(moved[n]), stages.design_variable(n)) for n in np.flatnonzero(moved)]
     constant = stages.sense * operation.program.offset
     own = first_stage_cost(stages)
-    return own + linear(terms, float(constant)) if terms or constant else own
+    return (
+        own
+        + units.times(
+            linear(units.bare(terms), float(constant)), units.units_of(stages.objective.expr)
+        )
+        if terms or constant
+        else own
+    )
+
+
+def _hand_over(block: Any, solver: Any) -> int:
+    """Give a legacy persistent solver the cuts that it lacks. Others find them by themselves."""
+    if solver is not None and not hasattr(solver, "solve"):
+        raise ReliableLocationError(f"add_cuts() got {solver!r}. Pass the solver object itself.")
+    if not isinstance(solver, PersistentSolver):
+        return 0
+    if held_model(solver) is not block.model():
+        raise ReliableLocationError("The solver holds another model. Call its set_instance first.")
+    missing = [row for row in block.cuts.values() if row.active and not holds_row(solver, row)]
+    for row in missing:
+        solver.add_constraint(row)
+    return len(missing)
 
 
 @dataclass
@@ -142,16 +167,20 @@ class _Master(Transformed):
         block.theta = pyo.Var(
             range(len(floor)), bounds={n: (low, None) for n, low in enumerate(floor)}
         )
+        money = units.units_of(stages.objective.expr)
         block.cuts = pyo.ConstraintList()
         block.first_stage_cost = pyo.Expression(expr=_cost_of_the_design(reading))
         block.objective = pyo.Objective(
-            expr=block.first_stage_cost + stages.sense * self.unit * sum(block.theta.values()),
+            expr=block.first_stage_cost
+            + units.times(stages.sense * self.unit, money) * sum(block.theta.values()),
             sense=stages.objective.sense,
         )
         # Solvers want a row, and return values only for the variables that they have seen.
         variables = stages.first_variables
         block.all_first_stage = pyo.Var(doc="Makes solvers report every first-stage variable.")
-        block.mention = pyo.Constraint(expr=block.all_first_stage == sum(variables))
+        block.mention = pyo.Constraint(
+            expr=block.all_first_stage == linear(units.bare([(1, v) for v in variables]))
+        )
 
     def before_answering(self, block: Any) -> None:
         if self.converged_at is None or not np.allclose(self._point(), self.converged_at):
@@ -177,16 +206,31 @@ class _Master(Transformed):
                 "that the solver found it feasible."
             )
         self.converged_at = None
+        if handed := _hand_over(block, solver):
+            return handed
+        self._check_cuts_were_seen(np.array(values) * self.unit)
         cuts = self._separate(block, reading, self._point(), np.array(values) * self.unit)
         if cuts is None:
             return 0
         if self.waiting is not None:
             cuts, self.waiting = Cuts.joined([cuts, self.waiting]), None
         self._write(block, cuts)
+        _hand_over(block, solver)
         # A solver overwrites this, which tells a new solution from the old one.
         self.unsolved_mark = values[0] + math.pi * 1e-11 * (1 + abs(values[0]))
         block.theta[0].set_value(self.unsolved_mark, skip_validation=True)
         return len(cuts)
+
+    def _check_cuts_were_seen(self, theta: Floats) -> None:
+        x = values_or_zero(self.basis.variables) / self.basis.unit
+        for cuts in self.added:
+            size = np.abs(cuts.constant) + abs(cuts.slope) @ np.abs(x) + divisors(cuts, self.unit)
+            if np.any(cuts.violation(x, theta) > _UNSEEN * size):
+                raise ReliableLocationError(
+                    "The master's solution breaks cuts that were already added, so the solver has "
+                    "not seen them. With a persistent solver, such as gurobi_persistent, call "
+                    "add_cuts(solver), which hands them over."
+                )
 
     def _separate(self, block: Any, reading: Reading, x: Floats, reported: Floats) -> Cuts | None:
         risk, theta = self.risk, self._implied(x)
@@ -250,7 +294,11 @@ class _Master(Transformed):
             factors = (slope.data[entries] / divisor).tolist()
             for factor, column in zip(factors, slope.indices[entries].tolist(), strict=True):
                 if abs(factor) > 1e-9:  # solvers drop smaller ones, with a warning
-                    terms.append(MonomialTermExpression((factor / unit[column], variables[column])))
+                    terms.append(
+                        MonomialTermExpression(
+                            *units.bare([(factor / unit[column], variables[column])])
+                        )
+                    )
             if terms:
                 block.cuts.add(LinearExpression(terms) >= float(cuts.constant[row] / divisor))
             else:  # no design can operate

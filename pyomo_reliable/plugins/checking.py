@@ -9,17 +9,16 @@ from dataclasses import replace
 from ..benders.loop import Solution
 from ..clock import UNLIMITED, Clock
 from ..errors import BoundWarning, warn
-from ..problem import Problem
 from ..reading.reading import Answer, Reading
 
 
 def checked(
-    reading: Reading, search: Callable[[Problem], Solution], clock: Clock
+    reading: Reading, search: Callable[[Reading], Solution], clock: Clock
 ) -> tuple[Reading, Solution, Answer | None]:
     """The solution, with the reading that it belongs to. It is optimal only if the check passed."""
 
     def attempt(reading: Reading) -> tuple[Reading, Solution, Answer | None]:
-        solution = search(reading.problem)
+        solution = search(reading)
         left = Clock(0.0) if solution.status == "interrupted" else clock
         return reading, solution, None if solution.x is None else reading.answer(solution.x, left)
 

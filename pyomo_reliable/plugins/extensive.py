@@ -18,6 +18,7 @@ from ..reading.live import first_stage_cost
 from ..reading.reading import Reading
 from ..reading.stages import Stages
 from ..reading.transformed import Record, Transformed
+from ..reading.units import units_of
 from .links import Links
 from .listing import Listing, list_scenarios
 from .nearest import assign_to_nearest
@@ -176,8 +177,9 @@ def _risk(block: Any, reading: Reading, listing: Listing) -> Any:
         return sum(probability[s] * cost[s] for s in block.scenarios)
     # The form of Rockafellar and Uryasev.
     sense, weight = reading.stages.sense, reading.problem.conservativeness
-    block.value_at_risk = pyo.Var()
-    block.excess = pyo.Var(block.scenarios, within=pyo.NonNegativeReals)
+    money = units_of(reading.stages.objective.expr)
+    block.value_at_risk = pyo.Var(units=money)
+    block.excess = pyo.Var(block.scenarios, within=pyo.NonNegativeReals, units=money)
     block.tail = pyo.Constraint(block.scenarios)
     for s in block.scenarios:
         block.tail[s] = block.excess[s] >= sense * (cost[s] - block.value_at_risk)

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from ..arrays.types import Mask
 from ..reading.live import linear
 from ..reading.stages import Stages
+from ..reading.units import bare
 from ..rewrites.exact_demand import exact_demand
 from ..rewrites.implied_links import missing_links
 from ..rewrites.normal_form import Rewritten
@@ -36,5 +37,5 @@ class Links:
         first = self._stages.alive(up)
         for gate, column, most in zip(self._gate, self._column, self._most.tolist(), strict=True):
             if gate < len(first) and first[gate] is not None and operating[column] is not None:
-                body = linear([(1, operating[column]), (-most, first[gate]), *self._slack])
+                body = linear(bare([(1, operating[column]), (-most, first[gate]), *self._slack]))
                 block.implied_link[scenario, int(column), int(gate)] = (None, body, 0)

@@ -8,7 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_mutable_parameters
 
+from ..reading.live import linear
 from ..reading.reading import Reading
+from ..reading.units import bare, over, units_of
 from .scenario import Template
 
 _LIFTED = 1e6  # times a customer's dearest way
@@ -33,7 +35,9 @@ def assign_to_nearest(block: Any, reading: Reading, template: Template, normal: 
         prices, paid = (ways.cost[customer, usable] / scale).tolist(), block.normal_cost[customer]
         columns = columns[(columns >= 0) & (origin[columns] >= 0)]
         unused[origin[columns]] = False
-        block.nearest.add(paid == sum(float(cost[c] / scale) * normal[origin[c]] for c in columns))
+        block.nearest.add(
+            paid == linear(bare([(float(cost[c] / scale), normal[origin[c]]) for c in columns]))
+        )
         for way, price in zip(usable.tolist(), prices, strict=True):
             is_open = switches[way]
             allowed = price * is_open + max(prices) * (1 - is_open)
@@ -42,7 +46,9 @@ def assign_to_nearest(block: Any, reading: Reading, template: Template, normal: 
     spare = origin[(origin >= 0) & (cost > 0)]  # dearer second ways from the same site
     idle = spare[unused[spare]]
     if len(idle):
-        block.nearest.add(sum(normal[c] for c in idle) <= _LIFTED * block.nearest_slack)
+        block.nearest.add(
+            linear(bare([(1, normal[c]) for c in idle])) <= _LIFTED * block.nearest_slack
+        )
 
 
 def if_changed(template: Template, lifted: float) -> Any:
@@ -50,5 +56,7 @@ def if_changed(template: Template, lifted: float) -> Any:
     params = {id(p): p for part in template.data() for p in identify_mutable_parameters(part)}
     if not params:
         return 0
-    moved = pyo.quicksum(abs(param - param.value) for param in params.values())
+    moved = pyo.quicksum(
+        abs(over(param, units_of(param)) - pyo.value(param)) for param in params.values()
+    )
     return lifted * pyo.ceil(moved / (1 + moved))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 
 from ..errors import ReliableLocationError
 from ..reading.transformed import Transformed
@@ -24,8 +26,11 @@ class Rewriter(pyo.Transformation):
 
 def configured(defaults: Any, options: dict[str, Any]) -> Any:
     for name in options.keys() - set(defaults):
+        near = difflib.get_close_matches(name.lower(), list(defaults), 1, 0.4)
+        hint = f" Did you mean {near[0]!r}?" if near else ""
+        hint += " Another solver's go in mip_solver_options." * ("mip_solver" in defaults)
         raise ReliableLocationError(
-            f"There is no option {name!r}. The options are {', '.join(defaults)}."
+            f"There is no option {name!r}.{hint} The options are {', '.join(defaults)}."
         )
     try:
         return defaults(options)
@@ -47,6 +52,10 @@ def transforming(block: Any, transformed: Transformed) -> Iterator[None]:
     record.generated = [name for name in block.component_map() if name not in before]
     for row in record.switched_off:
         row.deactivate()
+    for matrix in {id(c := row.parent_component()): c for row in record.switched_off}.values():
+        # Pyomo's writers cannot read an active one, even if none of its rows is.
+        if isinstance(matrix, MatrixConstraint) and not any(row.active for row in matrix.values()):
+            matrix.deactivate()
     record.objective.deactivate()
     block._rewrite = transformed
 

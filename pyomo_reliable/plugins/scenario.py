@@ -14,6 +14,7 @@ from ..arrays.types import Mask
 from ..reading import internals
 from ..reading.live import linear, operating_part
 from ..reading.stages import Stages
+from ..reading.units import times, units_of
 
 
 class Template:
@@ -94,7 +95,9 @@ class Template:
             terms += [(f, design[n]) for f, n in row.terms.in_full]
             if not terms and trivial:
                 continue
-            body = linear(terms or [(1, zero)], row.terms.constant)
+            body = linear(
+                terms or [(times(1, units_of(row.source.body)), zero)], row.terms.constant
+            )
             relation = (body, row.upper) if row.equality else (row.lower, body, row.upper)
             internals.copy_row(
                 mirror.constraint(row.source.parent_component()), row.source, relation
@@ -127,7 +130,12 @@ class Mirror:
         return twin[block.index()]
 
     def variable(self, component: Any) -> Any:
-        return self._twin(component, lambda *index: pyo.Var(*index, dense=not index, initialize=0))
+        return self._twin(
+            component,
+            lambda *index: pyo.Var(
+                *index, dense=not index, initialize=0, units=component.get_units()
+            ),
+        )
 
     def constraint(self, component: Any) -> Any:
         return self._twin(component, pyo.Constraint)

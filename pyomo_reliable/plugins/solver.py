@@ -3,36 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
-from pyomo.common.config import (
-    Bool,
-    ConfigDict,
-    ConfigValue,
-    NonNegativeFloat,
-    document_kwargs_from_configdict,
-)
+from pyomo.common.config import document_kwargs_from_configdict
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.opt import Solution as PyomoSolution
 from pyomo.opt import SolutionStatus, SolverResults
+from pyomo.scripting.solve_config import default_config_block
 
 from ..benders import loop
 from ..benders.loop import Solution
-from ..benders.search import Step, relative_gap
+from ..benders.search import Step
 from ..block import untransformed_block
 from ..clock import Clock, OutOfTime
-from ..outcome import MESSAGES, in_own_sense, summarise
+from ..masters.mip import master_solver
+from ..outcome import MESSAGES, summarise
 from ..parallel import thread_count
-from ..problem import Problem
 from ..progress import on_a_terminal
-from ..reading.internals import key_by_names
+from ..reading.internals import key_by_names, note_solution
 from ..reading.reading import Answer, Reading
 from ..version import __version__
+from . import warm
 from .checking import checked
-from .mip import master_solver
+from .options import CONFIG, UNCOPIED, normalised
 from .rewriting import configured
+from .table import Table
 
 _Condition, _Status = pyo.TerminationCondition, pyo.SolverStatus
 _OUTCOMES = {
@@ -44,98 +41,61 @@ _OUTCOMES = {
     "bounded": (_Status.warning, _Condition.feasible),
     "sampled": (_Status.warning, _Condition.feasible),
 }
-# Pipelines pass these to every solver. They concern files, which this one does not write.
-_IGNORED = (
-    "keepfiles",
-    "symbolic_solver_labels",
-    "report_timing",
-    "logfile",
-    "solnfile",
-    "solver_io",
-    "suffixes",
-    "warmstart",
-    "file_determinism",
-    "executable",
-)
 _LOADING_SECONDS_PER_VARIABLE = 3e-7
+DOC = "Benders decomposition for ReliableLocation models."
 
 
-@pyo.SolverFactory.register("reliable", doc="Benders decomposition for ReliableLocation models.")
+class Solved(NamedTuple):
+    results: SolverResults
+    solution: Solution
+    reading: Reading | None = None
+    answer: Answer | None = None
+
+
+@pyo.SolverFactory.register("reliable", doc=DOC)
 class ReliableSolver:
     """Options can be given to the factory, set in `options`, or passed to `solve`."""
 
-    CONFIG = ConfigDict("reliable")
-    CONFIG.declare(
-        "mip_solver",
-        ConfigValue(
-            "highs",
-            None,
-            "The solver of the master problem: the name of a Pyomo solver, or a solver object. "
-            "The default talks to highspy directly.",
-        ),
-    )
-    CONFIG.declare(
-        "rel_gap",
-        ConfigValue(1e-4, NonNegativeFloat, "Stop when the bounds are this close, relatively."),
-    )
-    CONFIG.declare(
-        "time_limit",
-        ConfigValue(None, NonNegativeFloat, "Seconds for the whole call, reading included."),
-    )
-    CONFIG.declare(
-        "threads",
-        ConfigValue(None, None, "Scenario problems to solve side by side. All cores by default."),
-    )
-    CONFIG.declare("tee", ConfigValue(False, Bool, "Print the iteration table."))
-    CONFIG.declare(
-        "load_solutions",
-        ConfigValue(True, Bool, "Load the design and its normal plan into the model's variables."),
-    )
-
-    name = "reliable"
+    CONFIG = CONFIG
+    name = type = "reliable"
 
     def __init__(self, **options: Any) -> None:
-        self.config = configured(self.CONFIG, _normalised(options))
+        self.config = _configured(CONFIG, normalised(options))
         self.options = Bunch()
 
     @document_kwargs_from_configdict(CONFIG)
     def solve(self, model: Any, **options: Any) -> SolverResults:
         """Solve a model that has a `ReliableLocation` block, reading its data afresh."""
-        given = {**_normalised(dict(self.options)), **_normalised(options)}
-        given.setdefault("mip_solver", self.config.mip_solver)
-        mip_solver = given.pop("mip_solver")  # kept out of the ConfigDict, which would copy it
-        config = configured(self.config, given)
-        clock = Clock(config.time_limit)
-        block = untransformed_block(model)
-        mip = master_solver(mip_solver)
-        try:
-            reading = block._read(model, clock.shifted(0.1))
-            reading.check()
-        except (OutOfTime, KeyboardInterrupt) as stop:
-            status: loop.Status = "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
-            return _results(model, None, Solution(status, None, -math.inf, math.inf), clock)
+        return self.run(model, options).results
 
-        report = _start_table(reading) if config.tee else None
-        reserve = _LOADING_SECONDS_PER_VARIABLE * len(reading.stages.variables)
+    def run(self, model: Any, options: dict[str, Any]) -> Solved:
+        config = _configured(self.config, normalised(self.options) | normalised(options))
+        clock, block = Clock(config.time_limit), untransformed_block(model)
+        mip = master_solver(config.mip_solver, config.mip_solver_options)
+        with Table(config.tee, config.logfile) as table:
+            solved = _solved(model, block, config, clock, mip, table)
+            table.say(solved.results.solver.message)
+        if config.raise_exception_on_nonoptimal_result and solved.solution.status != "optimal":
+            raise NoOptimalSolutionError
+        if solved.reading and solved.answer:
+            block._provenance.note_solved(solved.reading.declared_values(solved.answer))
+            _hand_over(model, solved, config.load_solutions)
+        return solved
 
-        def search(problem: Problem) -> Solution:
-            with on_a_terminal(problem.sense) as shown:
-                limit, threads = clock.shifted(-reserve), thread_count(config.threads)
-                return loop.solve(problem, config.rel_gap, limit, mip, report or shown, (), threads)
+    def set_options(self, options: Any) -> None:
+        self.options.update(
+            normalised({"options_string" if isinstance(options, str) else "options": options})
+        )
 
-        reading, solution, answer = checked(reading, search, clock)
-        if answer is not None:
-            block._provenance.note_solved(reading.declared_values(answer))
-            if config.load_solutions:
-                reading.load_as_solved(answer)
-        results = _results(model, reading, solution, clock)
-        if answer is not None and answer.fault:
-            results.solver.message = f"The answer is not proven, as {answer.fault}."
-        if answer is not None and not config.load_solutions:
-            _attach(results, reading, solution, answer)
-        if config.tee:
-            print(results.solver.message)
-        return results
+    def config_block(self, init: bool = False) -> Any:
+        """For the command `pyomo solve`."""
+        return default_config_block(self, init)[0]
+
+    def has_capability(self, capability: str) -> bool:
+        return capability in ("linear", "integer")
+
+    def default_variable_value(self) -> None:
+        return None
 
     def available(self, exception_flag: bool = True) -> bool:
         return True
@@ -144,7 +104,7 @@ class ReliableSolver:
         return True
 
     def warm_start_capable(self) -> bool:
-        return False
+        return True
 
     def version(self) -> tuple[int, ...]:
         return tuple(int(part) for part in __version__.split(".") if part.isdigit())
@@ -156,30 +116,47 @@ class ReliableSolver:
         pass
 
 
-def _normalised(options: dict[str, Any]) -> dict[str, Any]:
-    options = {**dict(options.get("options") or {}), **options}
-    if (limit := options.pop("timelimit", None)) is not None:
-        options.setdefault("time_limit", limit)
-    return {name: value for name, value in options.items() if name not in (*_IGNORED, "options")}
+def _configured(defaults: Any, options: dict[str, Any]) -> Any:
+    objects = {name: options.pop(name, defaults[name]) for name in UNCOPIED}
+    plain = {name: defaults[name] for name in defaults if name not in UNCOPIED}
+    config = configured(CONFIG, plain | options)
+    config.set_value({**config.value(), **objects})
+    return config
 
 
-def _start_table(reading: Reading) -> Callable[[Step], None]:
-    problem = reading.problem
-    print(f"{len(problem.sites)} sites. {reading.outline().headline}")
-    print(f"{'iteration':>9} {'phase':<6} {'lower bound':>16} {'upper bound':>16}", end="")
-    print(f" {'gap':>9} {'cuts':>7} {'seconds':>8}")
-    printed: list[Step] = []
+def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: Table) -> Solved:
+    try:
+        reading = block._read(model, clock.shifted(0.1))
+        reading.check()
+    except (OutOfTime, KeyboardInterrupt) as stop:
+        status: loop.Status = "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
+        solution = Solution(status, None, -math.inf, math.inf)
+        return Solved(_results(model, None, solution, clock), solution)
+    table.start(reading)
+    limit = clock.shifted(-_LOADING_SECONDS_PER_VARIABLE * len(reading.stages.variables))
 
-    def report(step: Step) -> None:
-        printed.append(step)
-        lower, upper = in_own_sense(problem.sense, step.lower, step.upper)
-        print(
-            f"{len(printed):>9} {step.phase:<6} {lower:>16,.2f} {upper:>16,.2f} "
-            f"{relative_gap(step.lower, step.upper):>9.3%} {step.cuts:>7} {step.seconds:>8.2f}",
-            flush=True,
+    def search(reading: Reading) -> Solution:
+        problem, starts = (
+            warm.resumed(block, reading) if config.warmstart else (reading.problem, [])
         )
+        with on_a_terminal(problem.sense) as shown:
 
-    return report
+            def report(step: Step) -> None:
+                table.report(step)
+                if shown and not table.is_shown:
+                    shown(step)
+
+            rest = starts, thread_count(config.threads), config.abs_gap
+            solution = loop.solve(problem, config.rel_gap, limit, mip, report, *rest)
+        if config.warmstart:
+            warm.remember(block, reading, problem, solution)
+        return solution
+
+    reading, solution, answer = checked(reading, search, clock)
+    results = _results(model, reading, solution, clock)
+    if answer is not None and answer.fault:
+        results.solver.message = f"The answer is not proven, as {answer.fault}."
+    return Solved(results, solution, reading, answer)
 
 
 def _results(
@@ -208,14 +185,21 @@ def _results(
     return results
 
 
-def _attach(results: SolverResults, reading: Reading, solution: Solution, answer: Answer) -> None:
-    """Put the solution where `model.solutions.load_from(results)` looks for it."""
+def _hand_over(model: Any, solved: Solved, load: bool) -> None:
+    """Load the answer, or put it where `model.solutions.load_from(results)` looks for it."""
+    results, solution, reading, answer = solved
+    assert reading is not None and answer is not None
     attached = PyomoSolution()
     attached.status = (
         SolutionStatus.optimal if solution.status == "optimal" else SolutionStatus.feasible
     )
     attached.gap = solution.gap
     key_by_names(attached)
-    for variable, value in zip(*reading.values(answer), strict=True):
-        attached.variable[variable.name] = {"Value": value}
-    results.solution.insert(attached)
+    if not load:
+        for variable, value in zip(*reading.values(answer), strict=True):
+            attached.variable[variable.name] = {"Value": value}
+        results.solution.insert(attached)
+        return
+    if hasattr(model, "solutions"):
+        note_solution(model, attached)
+    reading.load_as_solved(answer)

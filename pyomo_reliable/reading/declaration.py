@@ -46,6 +46,8 @@ class Declaration:
     operating: Any = None
     owner: Any = field(default=None, repr=False)
     """The block that holds the `ReliableLocation`, once it is constructed."""
+    scaling: Any = field(default=None, repr=False)
+    """What `core.scale_model` had done by the time the penalties were given."""
 
     def check_options(self) -> None:
         check_distribution(self.distribution)

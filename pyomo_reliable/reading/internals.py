@@ -1,6 +1,6 @@
 """Every use of Pyomo's private attributes. tests/test_internals.py says when one has changed.
 
-Each saves a look-up or a check per variable or row, which on a large model is most of the time.
+Most save a look-up or a check per variable or row, which on a large model is most of the time.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import native_types
 
@@ -69,3 +70,31 @@ def copy_row(twin: Any, row: Any, relation: tuple[Any, ...]) -> None:
 def key_by_names(solution: Any) -> None:
     """Tell `model.solutions.load_from` that the solution's keys are the variables' names."""
     solution._cuid = False
+
+
+def held_model(solver: Any) -> Any:
+    """The Pyomo model that a solver object has translated, or None."""
+    return vars(solver).get("_pyomo_model", vars(solver).get("_model"))
+
+
+def native_model(solver: Any) -> Any:
+    """The solver library's own model, or None."""
+    return vars(solver).get("_solver_model", vars(solver).get("_cplex_model"))
+
+
+def holds_row(solver: Any, row: Any) -> bool:
+    """Of a legacy persistent solver."""
+    return row in solver._pyomo_con_to_solver_con_map
+
+
+def register_in_contrib(factory: Any, name: str, kind: type, doc: str) -> None:
+    """As `factory.register`, which would also replace our entry in the legacy factory."""
+    factory._cls[name], factory._doc[name] = kind, doc
+
+
+def note_solution(model: Any, solution: Any) -> None:
+    """For `model.solutions.store_to`, which takes the values from the variables themselves."""
+    noted = ModelSolution()
+    noted._metadata.update(status=solution.status, gap=solution.gap, message=None)
+    model.solutions.clear()
+    model.solutions.solutions.append(noted)

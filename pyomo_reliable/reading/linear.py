@@ -108,6 +108,10 @@ def coefficients(
     return Coefficients([mentioned[n] for n in first_use[order].tolist()], matrix, lower, upper)
 
 
+def _value_or_none(bound: Any) -> Any:
+    return None if bound is None else value(bound)
+
+
 def _is_bound(left: Any, right: Any) -> bool:
     """Whether Pyomo takes the left side for the bound, and so the right side for the body."""
     is_data = left.__class__ in _NUMBERS or not is_potentially_variable(left)
@@ -142,7 +146,7 @@ class _Terms:
         add, row, unbounded = self.add, None, -math.inf
         with _blaming(lambda: row):
             for row in rows:
-                relation = row.expr
+                relation: Any = getattr(row, "expr", None)  # a MatrixConstraint's rows have none
                 kind = relation.__class__
                 if kind is InequalityExpression or kind is EqualityExpression:
                     left, right = relation.args
@@ -159,7 +163,10 @@ class _Terms:
                         limit = -add(left, 1.0) - add(right, -1.0)
                     bounds += (unbounded if kind is InequalityExpression else limit, limit)
                 else:
-                    constant, low, high = add(row.body, 1.0), row.lb, row.ub
+                    constant, low, high = (
+                        add(row.body, 1.0),
+                        *map(_value_or_none, (row.lower, row.upper)),
+                    )
                     bounds.append(unbounded if low is None else low - constant)
                     bounds.append(math.inf if high is None else high - constant)
                 ends.append(len(variables))

@@ -21,6 +21,7 @@ from pyomo.repn import generate_standard_repn
 
 from .linear import unfixed
 from .stages import Stages
+from .units import over, times, units_of
 
 
 class Terms(NamedTuple):
@@ -51,7 +52,9 @@ class Row(NamedTuple):
 
     def asked(self, sign: float) -> Any:
         amount = sign * ((self.lower if sign > 0 else self.upper) - self.terms.constant)
-        return pyo.value(amount) if is_potentially_variable(amount) else amount
+        return (
+            pyo.value(amount) if is_potentially_variable(amount) else over(amount, units_of(amount))
+        )
 
 
 def is_number(thing: Any) -> bool:
@@ -93,9 +96,11 @@ def operating_part(stages: Stages) -> tuple[list[Row], list[tuple[Any, int]]]:
             for n, row in enumerate(stages.rows)
         ]
         costs = terms_of(stages.objective.expr, -1).operating
+    money = units_of(stages.objective.expr)
     for column, shortfall in enumerate(stages.shortfalls, len(stages.variables)):
-        rows[shortfall.row].terms.operating.append((shortfall.sign, column))
-        costs.append((stages.sense * shortfall.penalty.given, column))
+        amount = units_of(stages.rows[shortfall.row].body)
+        rows[shortfall.row].terms.operating.append((times(shortfall.sign, amount), column))
+        costs.append((times(stages.sense * shortfall.penalty.given, money), column))
     return rows, costs
 
 

@@ -17,7 +17,7 @@ from ..clock import Clock
 from ..errors import ReliableLocationError, some
 from ..staging.demand import Named, Verdict, judge
 from ..staging.whole import Whole
-from . import penalty_keys
+from . import penalty_keys, units
 from .declaration import Declaration, Penalty
 from .linear import coefficients, domains
 
@@ -67,6 +67,11 @@ def read_source(
     identities = np.fromiter(map(id, rows), dtype=np.intp, count=height)
     named = np.flatnonzero(np.isin(identities, list(penalties)))
     listed = [penalties[identity] for identity in identities[named].tolist()]
+    listed = units.converted(listed, objective)
+    if (
+        scaling := units.scaling_of(declaration.owner)
+    ) is not None and scaling is not declaration.scaling:
+        listed = units.rescaled(listed, objective, scaling)
     verdict = _judged(program, named, listed, declared, fixed & ~declared)
     low, high = program.lower.copy(), program.upper.copy()
     low[:count], high[:count] = _seen_range(first_variables, domain.lower, domain.upper, program)

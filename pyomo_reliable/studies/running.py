@@ -15,9 +15,9 @@ from ..benders.loop import Solution
 from ..clock import Clock
 from ..disruption.distributions import Distribution, Scenarios
 from ..errors import require
+from ..masters.mip import master_solver
 from ..outcome import MESSAGES
 from ..parallel import run_all
-from ..plugins.mip import master_solver
 from ..problem import Problem
 from ..recourse.base import Recourse
 

@@ -1,0 +1,1 @@
+"""Other solvers as masters, through any of Pyomo's three generations of interface."""

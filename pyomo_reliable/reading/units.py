@@ -1,0 +1,77 @@
+"""Keeping penalties in step with `pyo.units` and with `core.scale_model`."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.units_container import UnitsError
+
+from ..errors import ReliableLocationError
+
+if TYPE_CHECKING:
+    from .declaration import Penalty
+
+
+def units_of(thing: Any) -> Any:
+    """None if it has none, or none that are consistent."""
+    if "pint" not in sys.modules or not hasattr(thing, "is_expression_type"):
+        return None  # no model has units before Pyomo has imported pint
+    try:
+        found = pyo.units.get_units(thing)
+    except UnitsError:
+        return None
+    return None if found is None or str(found) == "dimensionless" else found
+
+
+def times(factor: Any, units: Any) -> Any:
+    return factor if units is None else factor * units
+
+
+def over(factor: Any, units: Any) -> Any:
+    return factor if units is None else factor / units
+
+
+def bare(terms: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
+    """Terms whose factors cancel the units of their variables."""
+    return [(over(factor, variable.get_units()), variable) for factor, variable in terms]
+
+
+def converted(penalties: list[Penalty], objective: Any) -> list[Penalty]:
+    """Those that have units, in the objective's units for each of their row's."""
+    with_units = [units_of(penalty.given) is not None for penalty in penalties]
+    if not any(with_units):
+        return penalties
+    money = units_of(objective.expr)
+    pairs = zip(penalties, with_units, strict=True)
+    return [_converted(penalty, money) if has else penalty for penalty, has in pairs]
+
+
+def _converted(penalty: Penalty, money: Any) -> Penalty:
+    amount, own = units_of(penalty.row.body), units_of(penalty.given)
+    if money is None and amount is None:
+        return replace(penalty, given=penalty.given / own)
+    wanted = over(pyo.units.dimensionless if money is None else money, amount)
+    try:
+        given = pyo.units.convert(penalty.given, wanted) / wanted
+    except UnitsError:
+        raise ReliableLocationError(
+            f"The penalty on '{penalty.row.name}' is in {own}, but the objective per unit of that "
+            f"row is in {pyo.units.get_units(wanted)}. Give it in those, or as a plain number."
+        ) from None
+    return replace(penalty, given=given, cost=pyo.value(given))
+
+
+def scaling_of(block: Any) -> Any:
+    """What `core.scale_model` leaves on a model, or None."""
+    return None if block is None else getattr(block.model(), "component_scaling_factor_map", None)
+
+
+def rescaled(penalties: list[Penalty], objective: Any, factors: Any) -> list[Penalty]:
+    ratios = (abs(factors.get(objective, 1.0) / factors.get(p.row, 1.0)) for p in penalties)
+    return [
+        replace(penalty, given=penalty.given * ratio, cost=penalty.cost * ratio)
+        for penalty, ratio in zip(penalties, ratios, strict=True)
+    ]
