@@ -9,6 +9,8 @@ from collections.abc import Sequence
 
 from ..files.columns import SYNONYMS
 from ..files.network import FAMILIES, FORMATS
+from ..files.pairs import ROWS
+from ..files.wide import LABELS
 from ..version import __version__
 
 _EXIT_CODES = "Exit codes: 0 solved, 2 bad input, 3 infeasible, 4 stopped early or not proven."
@@ -54,7 +56,10 @@ def _row_numbers(text: str) -> list[int]:
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="a table of sites (CSV, TSV, xlsx, xls) or an OR-Library file")
+    parser.add_argument(
+        "file",
+        help="a table of sites, a workbook or folder of tables, or a benchmark file",
+    )
     add = parser.add_argument_group("input").add_argument
     add(
         "--customers",
@@ -76,7 +81,10 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         metavar="ROLE=HEADER",
         help=f"name a column; the roles are {', '.join(SYNONYMS)}",
     )
-    add("--sheet", help="of the main workbook (default: the first with a table)")
+    add("--sheet", help="of the main workbook; book.xlsx:Sheet does the same for any file")
+    add("--rows", choices=ROWS, help="what is down the side of the costs, or first in a long table")
+    add("--labels", choices=list(LABELS), help="where a wide table of costs has its labels")
+    add("--value", metavar="HEADER", help="the column of a long table that holds the numbers")
     add(
         "--skip-rows",
         type=_row_numbers,
@@ -114,7 +122,11 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--demand", type=_number, help="of every customer, in place of a column")
     add("--fixed-cost", type=_number, help="of every site, in place of a column")
     add("--capacity", type=_number, help="of every site, in place of a column")
-    add("--single-source", action="store_true", help="under capacities, one site per customer")
+    add(
+        "--single-source",
+        action="store_true",
+        help="one site per customer, under capacities or for hubs",
+    )
     add(
         "--factors",
         type=lambda text: _numbers(text, 3, "3,0.75,2"),

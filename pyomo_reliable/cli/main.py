@@ -15,6 +15,7 @@ from ..arrays.highs import SolverFailure
 from ..disruption.distributions import Mixture, Sample
 from ..errors import MissingExtraError, ReliableLocationError
 from ..files import NetworkFile, read_network
+from ..files.writing import write_csv
 from ..outcome import MESSAGES, Result
 from ..report.page import check_extras, write_report
 from ..studies.comparison import comparison_rows, total_under
@@ -24,13 +25,13 @@ from ..studies.subject import subject_of
 from .arguments import parse
 from .demo import demo
 from .export import export
-from .output import amount, print_json, print_table, printable, write_csv
+from .output import amount, print_json, print_table, printable
 
 SOLVED, BAD_INPUT, INFEASIBLE, STOPPED = 0, 2, 3, 4
 _PASSED_ON = (
     "format family customers costs flows history confidence epicenter alpha theta units "
     "west_positive trust_coordinates sheet skip_rows encoding decimal p demand fixed_cost capacity "
-    "single_source factors must_open must_close penalty failure cvar"
+    "single_source factors must_open must_close penalty failure cvar rows labels value"
 )
 
 
@@ -154,7 +155,7 @@ def _solve(options: Namespace, source: NetworkFile, solving: dict[str, Any]) -> 
         normal = total_under(problem, subject.design(result.open_sites), "none")[0]
     header = ("site", "failure probability", "share of demand %")
     if options.csv and result.total is not None:
-        write_csv(options.csv, [header, *shares])
+        write_csv({options.csv: [header, *shares]})
     if options.json:
         content = {
             "status": result.status,
@@ -199,7 +200,7 @@ def _compare(options: Namespace, source: NetworkFile, solving: dict[str, Any]) -
     if options.report:
         _recommend(options, source, solving)
     if options.csv:
-        write_csv(options.csv, [list(rows[0]), *(list(row.values()) for row in rows)])
+        write_csv({options.csv: [list(rows[0]), *(list(row.values()) for row in rows)]})
     infeasible = any(str(row.get("error")).startswith("infeasible") for row in rows)
     status = "infeasible" if infeasible else worst_status([row["status"] for row in rows])
     if options.json:

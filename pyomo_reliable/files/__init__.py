@@ -1,6 +1,7 @@
-"""Reading networks from spreadsheets, text tables and OR-Library files."""
+"""Reading networks from spreadsheets, text tables and benchmark files."""
 
-from .matrix import read_history, read_matrix
+from .history import read_history
+from .matrix import read_matrix
 from .network import NetworkFile, read_network
 from .orlib import read_orlib
 

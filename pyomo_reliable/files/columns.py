@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from ..errors import ReliableLocationError, some
-from .sheet import Row, Sheet, as_label
+from .cells import as_label
+from .sheet import Row, Sheet
 
 SYNONYMS = {
     "id": "id siteid nodeid customerid facilityid locationid identifier index code name sitename "
@@ -21,6 +22,7 @@ SYNONYMS = {
     "failure": "failure failureprobability failureprob failprob probability prob q risk pfail "
     "disruptionprobability probabilityoffailure failurerate",
     "penalty": "penalty penaltycost emergcost emergencycost shortagecost lostsalescost omega",
+    "region": "region zone",
     "latitude": "latitude lat",
     "longitude": "longitude lon long lng",
     "x": "x xcoord xcoordinate easting",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,19 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays.types import Floats
-from ..disruption.distributions import Scenarios
-from ..disruption.hazard import great_circle, hazard
-from ..disruption.history import estimate_failure
+from ..disruption.hazard import great_circle
 from ..errors import ReliableLocationError, some
 from ..models.inputs import check_size
 from ..models.network import Network
 from . import orlib
-from .matrix import read_history, read_matrix
+from .draft import Draft
+from .failures import fill_failure
+from .matrix import read_pairs
 from .nodes import NodeTable
+from .pairs import ROWS, Hints, Matrix
 from .sheet import Dialect, read_sheet
+from .sources import find_sources
+from .wide import LABELS
 
 FAMILIES = ("ufl", "p-median", "capacitated", "hub")
 FORMATS = ("table", "matrix", *orlib.FORMATS)
@@ -41,20 +44,6 @@ class NetworkFile:
     customer_positions: Mapping[Hashable, Sequence[float]]
     geographic: bool
     """Whether the positions, if there are any, are (latitude, longitude) and not (x, y)."""
-
-
-@dataclass
-class _Draft:
-    """Arguments of `Network`, and the tables that may still supply more."""
-
-    data: dict[str, Any]
-    units: str = "as given in the file"
-    sites: NodeTable | None = None
-    customers: NodeTable | None = None
-    site_places: Floats | None = None
-    customer_places: Floats | None = None
-    geographic: bool = False
-    notes: list[str] = field(default_factory=list)
 
 
 def read_network(
@@ -78,6 +67,9 @@ def read_network(
     skip_rows: Sequence[int] = (),
     encoding: str | None = None,
     decimal: str | None = None,
+    rows: str | None = None,
+    labels: str | None = None,
+    value: str | None = None,
     **options: Any,
 ) -> NetworkFile:
     """Read a table of sites, which are also the customers unless those have their own file.
@@ -85,24 +77,41 @@ def read_network(
     The arguments match the flags of the command line, which docs/files.md describes. Further
     `options` go to `Network`, and take the place of the columns of the same name.
     """
-    for name, value, choices in (
+    for name, choice, choices in (
         ("format", format, FORMATS),
         ("family", family, FAMILIES),
         ("decimal", decimal, (".", ",")),
+        ("rows", rows, ROWS),
+        ("labels", labels, tuple(LABELS)),
     ):
-        if value is not None and value not in choices:
+        if choice is not None and choice not in choices:
             raise ReliableLocationError(
-                f"{name} is {value!r}. Use one of {', '.join(map(repr, choices))}."
+                f"{name} is {choice!r}. Use one of {', '.join(map(repr, choices))}."
             )
-    options = {name: value for name, value in options.items() if value is not None}
+    options = {name: given for name, given in options.items() if given is not None}
     shared: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "skip_rows": None}
     own: dict[str, Any] = {**shared, "sheet": sheet, "skip_rows": tuple(skip_rows)}
-    format = format or orlib.guess_format(path) or "table"
+    format = format or (None if orlib.is_benchmark(path) else "table")
+    hints = Hints(labels=labels, value=value)
     if format != "table" and (customers or costs or columns):
         raise ReliableLocationError(
             f"{path}: --customers, --costs and --column need a table of sites."
         )
     if format == "table":
+        named = {
+            "sites": path,
+            "customers": customers,
+            "costs": costs,
+            "flows": flows,
+            "history": history,
+        }
+        given = {role: str(file) for role, file in named.items() if file}
+        wanted = {"customers", "costs"} | ({"flows"} if family in (None, "hub") else set())
+        wanted |= {"history"} if epicenter is None and "failure" not in options else set()
+        sources = find_sources(given, wanted, Dialect(**own))
+        asks_for_history = history or confidence or options.get("distribution") == "history"
+        path = sources.paths["sites"]
+        customers, costs, flows, history = map(sources.paths.get, list(named)[1:])
         sites = NodeTable(read_sheet(path, Dialect(**own)), columns or {})
         clients = (
             NodeTable(read_sheet(customers, Dialect(**shared)), columns or {})
@@ -110,17 +119,28 @@ def read_network(
             else sites
         )
         _check_named(columns or {}, sites, clients)
-        draft = _Draft(
+        draft = Draft(
             {"sites": sites.ids, "customers": clients.ids}, sites=sites, customers=clients
         )
+        draft.notes += sources.notes
+        if history and not asks_for_history and sites.has("failure"):
+            draft.notes.append("The history is not used, since the sites have their probabilities.")
+            history = None
         check_size(len(clients.ids), len(sites.ids), hubs=bool(flows))
         _place(draft, west_positive, trust_coordinates)
-        _measure(draft, costs, units, shared)
+        if costs:
+            hints = replace(hints, sites=sites.ids, customers=clients.ids)
+            _take_costs(draft, read_pairs(costs, Dialect(**shared), hints), rows, bool(flows))
+        else:
+            _measure(draft, units)
     elif format == "matrix":
-        matrix = read_matrix(path, **own)
-        draft = _Draft({"cost": matrix.values, "customers": matrix.rows, "sites": matrix.columns})
+        matrix = _alone(read_pairs(path, Dialect(**own), hints), rows, bool(flows))
+        draft = Draft({"cost": matrix.values, "customers": matrix.rows, "sites": matrix.columns})
+        draft.notes += matrix.notes
     else:
-        draft = _Draft(orlib.read_orlib(path, format))
+        instance = orlib.read_benchmark(path, format)
+        draft = Draft(instance.data, notes=instance.notes)
+        draft.site_places, draft.customer_places = instance.site_places, instance.customer_places
 
     data = draft.data
     data["sites"], data["customers"] = (list(map(str, data[key])) for key in ("sites", "customers"))
@@ -129,13 +149,16 @@ def read_network(
         data["cost"] = np.where(np.isnan(data["cost"]), np.inf, data["cost"])
         draft.notes.append(f"Forbidden pairs, which have no cost: {forbidden:,}.")
     if flows:
-        table = read_matrix(flows, **shared).arranged(
-            data["sites"], data["sites"], absent_is_empty=True
+        nodes = data["sites"]
+        matrix = read_pairs(
+            flows, Dialect(**shared), Hints(nodes, quantity="flow", value=None if costs else value)
         )
-        data["flow"] = np.nan_to_num(table)
+        matrix = matrix.oriented(nodes, nodes, None, hubs=True)
+        data["flow"] = np.nan_to_num(matrix.arranged(nodes, nodes, absent_is_empty=True))
+        draft.notes += matrix.notes
     family = _choose_family(draft, family, options)
     _fill_amounts(draft, family, options, path)
-    _fill_failure(draft, options, (epicenter, alpha, theta), units, history, confidence, shared)
+    fill_failure(draft, options, (epicenter, alpha, theta), units, history, confidence, shared)
     network = Network(**{**data, **options})
     site_places = (
         draft.site_places if draft.site_places is None else draft.site_places[network.place]
@@ -162,7 +185,7 @@ def _check_named(columns: Mapping[str, str], *tables: NodeTable) -> None:
             raise tables[0].missing(role, f"check the spelling of {title!r}")
 
 
-def _place(draft: _Draft, west_positive: bool, trusted: bool) -> None:
+def _place(draft: Draft, west_positive: bool, trusted: bool) -> None:
     assert draft.sites and draft.customers
     sites, customers = (t.positions(west_positive, trusted) for t in (draft.sites, draft.customers))
     if sites:
@@ -170,18 +193,33 @@ def _place(draft: _Draft, west_positive: bool, trusted: bool) -> None:
         draft.customer_places = customers[0] if customers and customers[1] == sites[1] else None
 
 
-def _measure(draft: _Draft, costs: File | None, units: str, dialect: dict[str, Any]) -> None:
+def _alone(matrix: Matrix, stated: str | None, hubs: bool) -> Matrix:
+    """With no other table, the labels settle nothing."""
+    if stated or set(matrix.rows) == set(matrix.columns):
+        return matrix.oriented(matrix.rows, matrix.columns, stated, hubs)
+    if matrix.side in ("sites", "origins") or matrix.unlabelled == (False, True):
+        return matrix.turned().saying("by the labels")
+    return matrix.saying("by the headers" if matrix.side else "as is usual; see --rows")
+
+
+def _take_costs(draft: Draft, matrix: Matrix, stated: str | None, hubs: bool) -> None:
+    assert draft.sites
+    data, sites = draft.data, set(draft.data["sites"])
+    if draft.customers is draft.sites and not draft.sites.has("demand"):
+        # Then the costs say who the customers are.
+        turned = stated == "sites" or set(matrix.columns) != sites == set(matrix.rows)
+        labels, bare = (matrix.columns if turned else matrix.rows), matrix.unlabelled[turned]
+        if set(labels) != sites and not (bare and len(labels) == len(sites)):
+            data["customers"], draft.customers, draft.customer_places = labels, None, None
+    matrix = matrix.oriented(data["customers"], data["sites"], stated, hubs)
+    data["cost"] = matrix.arranged(data["customers"], data["sites"])
+    draft.notes += matrix.notes
+
+
+def _measure(draft: Draft, units: str) -> None:
     assert draft.sites and draft.customers
     data = draft.data
-    if costs:
-        matrix = read_matrix(costs, **dialect)
-        if draft.customers is draft.sites and not draft.sites.has("demand"):
-            turned = set(matrix.columns) != set(data["sites"]) == set(matrix.rows)
-            labels = matrix.columns if turned else matrix.rows
-            if set(labels) != set(data["sites"]):
-                data["customers"], draft.customers, draft.customer_places = labels, None, None
-        data["cost"] = matrix.arranged(data["customers"], data["sites"])
-    elif draft.site_places is None or draft.customer_places is None:
+    if draft.site_places is None or draft.customer_places is None:
         table = draft.sites if draft.site_places is None else draft.customers
         role = "longitude" if table.has("latitude") else "latitude"
         raise table.missing(role, "give x and y in every table, or a cost matrix with --costs")
@@ -197,7 +235,7 @@ def _measure(draft: _Draft, costs: File | None, units: str, dialect: dict[str, A
         )
 
 
-def _choose_family(draft: _Draft, family: str | None, options: dict[str, Any]) -> str:
+def _choose_family(draft: Draft, family: str | None, options: dict[str, Any]) -> str:
     given = {**draft.data, **options}
     has_capacity = "capacity" in given or bool(draft.sites and draft.sites.has("capacity"))
     implied = "hub" if "flow" in given else "capacitated" if has_capacity else None
@@ -211,7 +249,7 @@ def _choose_family(draft: _Draft, family: str | None, options: dict[str, Any]) -
             raise ReliableLocationError(f"The {family} model needs {remedy}.")
     for name, needs in (
         ("capacity", "capacitated"),
-        ("single_source", "capacitated"),
+        ("single_source", "hub" if family == "hub" else "capacitated"),
         ("factors", "hub"),
         ("flow", "hub"),
     ):
@@ -225,7 +263,7 @@ def _choose_family(draft: _Draft, family: str | None, options: dict[str, Any]) -
     return family
 
 
-def _fill_amounts(draft: _Draft, family: str, options: dict[str, Any], path: File) -> None:
+def _fill_amounts(draft: Draft, family: str, options: dict[str, Any], path: File) -> None:
     data, sites, customers = draft.data, draft.sites, draft.customers
     counted = ("p" in data or "p" in options) and family != "ufl"
     wanted = {
@@ -252,55 +290,3 @@ def _fill_amounts(draft: _Draft, family: str, options: dict[str, Any], path: Fil
     unused = sorted({title for table in (sites, customers) if table for title in table.unused})
     if unused:
         draft.notes.append(f"Columns not used: {some(unused, 10)}.")
-
-
-def _fill_failure(
-    draft: _Draft,
-    options: dict[str, Any],
-    source: tuple[Any, Any, Any],
-    units: str,
-    history: File | None,
-    confidence: float | None,
-    dialect: dict[str, Any],
-) -> None:
-    data, (epicenter, alpha, theta) = draft.data, source
-    has_hazard = any(part is not None for part in source)
-    if has_hazard + bool(history) + ("failure" in options) > 1:
-        raise ReliableLocationError(
-            "Give the probabilities one way: --failure, --epicenter or --history."
-        )
-    wants_history = options.get("distribution") == "history"
-    if (wants_history or confidence is not None) and not history:
-        raise ReliableLocationError(
-            "--law history and --confidence need past outages: add --history FILE."
-        )
-    if has_hazard:
-        if any(part is None for part in source):
-            raise ReliableLocationError("A hazard needs all of --epicenter, --alpha and --theta.")
-        if draft.site_places is None:
-            raise ReliableLocationError(
-                "A hazard needs the sites' coordinates. Add them, or give --failure."
-            )
-        sources = np.reshape(np.asarray(epicenter, dtype=float), (-1, 2))
-        away = (
-            great_circle(draft.site_places, sources, units)
-            if draft.geographic
-            else cdist(draft.site_places, sources)
-        )
-        data["failure"] = hazard(away, alpha, theta)
-    elif history:
-        outages = read_history(history, data["sites"], **dialect)
-        data["failure"] = estimate_failure(outages, confidence=confidence)
-        if wants_history:
-            options["distribution"] = Scenarios.from_history(outages)
-    elif "failure" not in options and draft.sites and draft.sites.has("failure"):
-        data["failure"] = draft.sites.probabilities()
-    elif "failure" not in options:
-        if options.get("distribution") != "none" and "penalty" in {*data, *options}:
-            raise ReliableLocationError(
-                "There are no failure probabilities. Add a failure column (or name it with "
-                "--column failure=HEADER), or give --failure, --epicenter or --history; "
-                "--law none ignores failures."
-            )
-        draft.notes.append("No failure probabilities were given, so no site fails.")
-        data["failure"] = 0.0

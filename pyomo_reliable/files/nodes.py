@@ -10,9 +10,10 @@ import numpy as np
 from ..arrays.types import Floats, Mask
 from ..disruption.hazard import great_circle
 from ..errors import InputWarning, ReliableLocationError, some, warn
+from .cells import Cell, as_label
 from .columns import find_header
 from .numbers import Numbers, is_percentage, marks_in
-from .sheet import Cell, Row, Sheet, as_label
+from .sheet import Row, Sheet
 
 _PLACE = ("latitude", "longitude", "x", "y")
 
@@ -75,7 +76,7 @@ class NodeTable:
             self.ids = distinct_labels(
                 sheet, [(cell, row.number, self.title("id")) for row, cell in self._cells("id")]
             )
-        numeric = [role for role in self._columns if role != "id"]
+        numeric = [role for role in self._columns if role not in ("id", "region")]
         self._marks = marks_in(cell for role in numeric for _, cell in self._cells(role))
 
     def _data_rows(self, rows: list[Row]) -> list[Row]:
@@ -139,6 +140,11 @@ class NodeTable:
         values = self._numbers(role)
         self._refuse(role, values < 0, "is negative. Give a number from 0 up.")
         return values
+
+    def regions(self) -> dict[str, str]:
+        labels = [as_label(cell) for _, cell in self._cells("region")]
+        self._refuse("region", np.array(labels) == "", "is empty. Give every site its region.")
+        return dict(zip(self.ids, labels, strict=True))
 
     def probabilities(self) -> Floats:
         values = self.amounts("failure")

@@ -7,7 +7,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from .sheet import Cell, Percent, Sheet
+from .cells import Cell, Percent
+from .sheet import Sheet
+from .workbook import UNCALCULATED
 
 _CURRENCY = re.compile(r"^(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|US|R)|(?:USD|EUR|GBP|CHF|JPY|CAD|AUD)$")
 _NUMBER = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)([eE][+-]?\d+)?(%?)")
@@ -63,6 +65,8 @@ class Numbers:
             fault = (
                 f"{cell!r} is not a number. Correct it" if cell else "the cell is empty. Fill it in"
             )
+            if cell == UNCALCULATED:
+                fault = f"this is {cell}. Open the workbook in a spreadsheet and save it"
             raise self._sheet.error(row, column, f"{fault}, or {self._sheet.leaving_out(row)}.")
         sign, digits, exponent, percent = parts
         if not digits.isdigit():
@@ -95,6 +99,10 @@ class Numbers:
                 f"{cell!r} is no number with {mark or '.'!r} as its decimal mark. Correct it.",
             )
         return re.sub(r"\D", "", whole) + "." + fraction
+
+
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or (cell != "" and _parts(cell) is not None)
 
 
 def is_percentage(cell: Cell) -> bool:

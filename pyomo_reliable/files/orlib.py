@@ -1,34 +1,30 @@
-"""The `cap`, `pmed` and AP formats of J. E. Beasley's OR-Library."""
+"""Benchmark files, which hold only numbers: telling which layout one has, and reading it."""
 
 from __future__ import annotations
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import shortest_path
 
-from ..arrays.types import Floats
+from ..arrays.types import Floats, Indices
 from ..errors import ReliableLocationError
-from ..models.inputs import check_size
+from .layouts import LAYOUTS, Instance, Misfit, Numbers
 from .text import decode, read_bytes, read_text
 
-FORMATS = ("cap", "pmed", "ap")
+FORMATS = tuple(LAYOUTS)
 
 
-def guess_format(path: str | Path) -> str | None:
-    """From the count of numbers on the first line, in a file that has only numbers."""
+def is_benchmark(path: str | Path) -> bool:
+    """Whether it starts with nothing but numbers, between blanks."""
     try:
-        start = decode(read_bytes(path)[:4000], path, quietly=True)
+        start = decode(read_bytes(path, 4000), path, quietly=True)
     except ReliableLocationError:  # not text; if it is no file either, the table reader says so
-        return None
+        return False
     lines = [line.split() for line in start.splitlines()[:50] if line.strip()]
-    lines = lines[:-1] or lines  # the last may be cut short
-    words = [word for line in lines for word in line if word != "capacity"]
-    if not lines or not all(map(_is_number, words)) or not all(map(str.isdigit, lines[0])):
-        return None
-    return {1: "ap", 2: "cap", 3: "pmed"}.get(len(lines[0]))
+    words = [word for line in lines[:-1] or lines for word in line]  # the last may be cut short
+    return bool(words) and all(word == "capacity" or _is_number(word) for word in words)
 
 
 def _is_number(word: str) -> bool:
@@ -40,97 +36,70 @@ def _is_number(word: str) -> bool:
 
 def read_orlib(path: str | Path, format: str | None = None) -> dict[str, Any]:
     """The keyword arguments of `Network`. Sites and customers count from 1."""
-    format = format or guess_format(path)
-    if format not in FORMATS:
+    return read_benchmark(path, format).data
+
+
+def read_benchmark(path: str | Path, format: str | None) -> Instance:
+    if format is not None and format not in FORMATS:
+        raise ReliableLocationError(f"format is {format!r}. Use one of {', '.join(FORMATS)}.")
+    values, starts = _numbers_in(path)
+    counts = int(np.append(starts, len(values))[1]) if len(starts) else 0
+    names = [format] if format else [name for name in LAYOUTS if LAYOUTS[name][0] == counts]
+    fitting, tidy = {}, {}
+    faults: dict[str, str] = {}
+    for name in names:
+        numbers = Numbers(values, starts)
+        try:
+            fitting[name] = LAYOUTS[name][1](numbers)
+        except Misfit as misfit:
+            faults.setdefault(str(misfit), name)
+            continue
+        if numbers.fits_the_lines:
+            tidy[name] = fitting[name]
+    if not fitting:
+        reasons = "".join(f" As {name}, {fault}." for fault, name in faults.items())
+        verdict = f"no whole {format} file" if format else "not a known format"
         raise ReliableLocationError(
-            f"{path}: this is no OR-Library file that can be told by its first line. "
-            f"Name its format: {', '.join(FORMATS)}."
+            f"{path}: this is {verdict}.{reasons} The formats are {', '.join(FORMATS)}; for a bare "
+            "table of costs, save it as CSV and pass --format matrix."
         )
-    words = []
-    for number, line in enumerate(read_text(path).splitlines(), 1):
-        for column, word in enumerate(line.split(), 1):
-            if not (_is_number(word) or (word == "capacity" and format == "cap")):
-                raise ReliableLocationError(
-                    f"{path}, row {number}, column {column}: {word!r} is not a number. Correct it."
-                )
-            words.append(word)
-    values = [np.inf if word == "capacity" else float(word) for word in words]
-    reader = {"cap": _read_cap, "pmed": _read_pmed, "ap": _read_ap}[format]
-    return reader(_Numbers(path, format, np.array(values)))
+    name = _the_one(path, tidy or fitting)
+    fitting[name].notes.insert(0, f"{path}: read in the {name} format.")
+    return fitting[name]
 
 
-class _Numbers:
-    def __init__(self, path: str | Path, format: str, values: Floats) -> None:
-        self._path, self._format, self._values = path, format, values
-
-    def error(self, fault: str) -> ReliableLocationError:
-        return ReliableLocationError(
-            f"{self._path}: {fault}. Check that it is a whole OR-Library {self._format} file."
+def _the_one(path: str | Path, fitting: dict[str, Instance]) -> str:
+    distinct: dict[bytes, str] = {}
+    for name, instance in fitting.items():
+        distinct.setdefault(instance.data["cost"].tobytes(), name)
+    names = list(distinct.values())
+    names = [name for name in names if _can_serve(fitting[name].data)] or names
+    if len(names) > 1:
+        raise ReliableLocationError(
+            f"{path}: the numbers fit the layouts {' and '.join(names)}. Say which with --format."
         )
-
-    @property
-    def left(self) -> int:
-        return len(self._values)
-
-    def take(self, *shape: int) -> Floats:
-        count = int(np.prod(shape))
-        if count > self.left:
-            raise self.error(f"the file ends {count - self.left:,} numbers early")
-        taken, self._values = self._values[:count], self._values[count:]
-        return taken.reshape(shape)
-
-    def counts(self, how_many: int) -> list[int]:
-        counts = self.take(how_many)
-        if not np.all((counts >= 1) & (counts < 1e15) & (counts == np.round(counts))):
-            raise self.error(f"{counts.tolist()} should be positive whole numbers")
-        return [int(count) for count in counts]
-
-    def finish(self) -> None:
-        if self.left:
-            raise self.error(f"there are {self.left:,} more numbers than its first line announces")
+    return names[0]
 
 
-def _labels(customers: int, sites: int) -> dict[str, Any]:
-    return {"customers": list(range(1, customers + 1)), "sites": list(range(1, sites + 1))}
+def _can_serve(data: dict[str, Any]) -> bool:
+    return "capacity" not in data or bool(data["capacity"].sum() >= data["demand"].sum())
 
 
-def _read_cap(numbers: _Numbers) -> dict[str, Any]:
-    sites, customers = numbers.counts(2)
-    check_size(customers, sites)
-    capacity, fixed_cost = numbers.take(sites, 2).T
-    table = numbers.take(customers, sites + 1)
-    numbers.finish()
-    demand = table[:, 0]
-    if not np.all(demand > 0):
-        raise numbers.error(f"customer {np.argmin(demand > 0) + 1} has no demand")
-    data = {"cost": table[:, 1:] / demand[:, None], "demand": demand, "fixed_cost": fixed_cost}
-    if np.isfinite(capacity).any():
-        data["capacity"] = np.minimum(
-            capacity, np.maximum(demand.sum(), capacity[capacity < np.inf].max())
-        )
-    return data | _labels(customers, sites)
-
-
-def _read_pmed(numbers: _Numbers) -> dict[str, Any]:
-    nodes, edges, p = numbers.counts(3)
-    check_size(nodes, nodes)
-    table = numbers.take(edges, 3)
-    numbers.finish()
-    if not (np.isin(table[:, :2], np.arange(1, nodes + 1)).all() and (table[:, 2] >= 0).all()):
-        raise numbers.error(f"an edge has a negative length or an end outside 1 to {nodes}")
-    last = {(min(a, b) - 1, max(a, b) - 1): length for a, b, length in table.tolist()}
-    ends = np.array(list(last), dtype=int).T
-    graph = sparse.csr_matrix((list(last.values()), tuple(ends)), shape=(nodes, nodes))
-    return {"cost": shortest_path(graph, directed=False), "p": p} | _labels(nodes, nodes)
-
-
-def _read_ap(numbers: _Numbers) -> dict[str, Any]:
-    (nodes,) = numbers.counts(1)
-    check_size(nodes, nodes, hubs=True)
-    points, flow = numbers.take(nodes, 2), numbers.take(nodes, nodes)
-    (p,), factors = numbers.counts(1), tuple(numbers.take(3).tolist())
-    data = {"cost": np.linalg.norm(points[:, None] - points, axis=2) / 1000, "flow": flow}
-    if numbers.left == nodes:  # some copies end with the fixed cost of each hub
-        data["fixed_cost"] = numbers.take(nodes)
-    numbers.finish()
-    return data | {"p": p, "factors": factors} | _labels(nodes, nodes)
+def _numbers_in(path: str | Path) -> tuple[Floats, Indices]:
+    """And the position of each line's first. The word `capacity` stands for no limit."""
+    lines = [line.split() for line in read_text(path).splitlines()]
+    words = [word for line in lines for word in line]
+    with contextlib.suppress(ValueError):
+        values = np.array([np.inf if word == "capacity" else float(word) for word in words])
+        if (~np.isfinite(values)).sum() == words.count("capacity"):
+            lengths = np.array([len(line) for line in lines if line], dtype=int)
+            return values, np.cumsum(lengths) - lengths
+    row, column, word = next(
+        (row, column, word)
+        for row, line in enumerate(lines, 1)
+        for column, word in enumerate(line, 1)
+        if word != "capacity" and not _is_number(word)
+    )
+    raise ReliableLocationError(
+        f"{path}, row {row}, column {column}: {word!r} is not a number. Correct it."
+    )

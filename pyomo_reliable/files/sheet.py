@@ -2,35 +2,19 @@
 
 from __future__ import annotations
 
-import csv
-import io
+import os
 import re
-import unicodedata
-import warnings
-import zipfile
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import MissingExtraError, ReliableLocationError, require, some
-from .text import MOST_BYTES, decode, read_bytes
+from ..errors import ReliableLocationError, some
+from . import delimited, workbook
+from .cells import Cell, cleaned
+from .text import decode, read_bytes
 
-_DELIMITERS = "\t;|,"
-_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")
-
-
-class Percent(float):
-    """A number that the workbook shows as a percentage."""
-
-
-class Padded(float):
-    """A whole number that the workbook shows with leading zeros, as `text`."""
-
-    text: str
-
-
-Cell = str | float
+_ENDS = 60  # rows at each end of a long file, where titles, totals and remarks are
 
 
 class Row(NamedTuple):
@@ -56,6 +40,14 @@ class Dialect:
     """None for a file that --skip-rows does not apply to."""
 
 
+class Bulk(NamedTuple):
+    """The middle of a long file: rows of one width, one after another, as they were typed."""
+
+    first_number: int
+    width: int
+    cells: list[Cell]
+
+
 @dataclass(frozen=True)
 class Sheet:
     """The rows that are not blank."""
@@ -65,6 +57,17 @@ class Sheet:
     delimiter: str | None
     decimal: str | None
     skippable: bool
+    bulk: Bulk | None = None
+    """Rows that are not among `rows`. Only a reader that asks for it gets any."""
+
+    def row_by_row(self) -> Sheet:
+        if self.bulk is None:
+            return self
+        first, width, cells = self.bulk
+        middle = _kept(
+            enumerate((cells[n : n + width] for n in range(0, len(cells), width)), first)
+        )
+        return replace(self, rows=sorted(self.rows + middle), bulk=None)
 
     def leaving_out(self, row: int) -> str:
         return f"leave the row out with --skip-rows {row}" if self.skippable else "delete the row"
@@ -78,132 +81,78 @@ class Sheet:
         return ReliableLocationError(f"{', '.join(place)}: {fault}")
 
 
-def as_label(cell: Cell) -> str:
-    if isinstance(cell, Padded):
-        return cell.text
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+def split_name(path: str | Path) -> tuple[str, str | None]:
+    """`book.xlsx:Sheet` as the file and the sheet."""
+    named = re.fullmatch(r"(.*?\.xls[xm]?):(.+)", str(path), re.IGNORECASE)
+    return (named[1], named[2]) if named and not os.path.exists(path) else (str(path), None)
 
 
-def read_sheet(path: str | Path, dialect: Dialect) -> Sheet:
-    data, delimiter = read_bytes(path), None
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        rows = _read_workbook(data, path, dialect.sheet)
+def read_sheet(path: str | Path, dialect: Dialect, in_bulk: bool = False) -> Sheet:
+    file, name = split_name(path)
+    data, delimiter, bulk = read_bytes(file), None, None
+    if workbook.is_workbook(data):
+        rows = _of_workbook(workbook.sheets_of(data, file), file, name or dialect.sheet)
     else:
-        delimiter, rows = _read_delimited(decode(data, path, dialect.encoding), path)
-    kept = []
-    for number, cells in rows:
-        cleaned = [_cleaned(cell) if isinstance(cell, str) else cell for cell in cells]
-        while cleaned and cleaned[-1] == "":
-            cleaned.pop()
-        if cleaned and number not in (dialect.skip_rows or ()):
-            kept.append(Row(number, cleaned))
-    if len(kept) < 2:
+        text, delimiter = delimited.with_delimiter(decode(data, path, dialect.encoding))
+        delimited.check_cell_count(text, delimiter)
+        ends = _ends_and_bulk(text, delimiter, path) if in_bulk and not dialect.skip_rows else None
+        rows, bulk = ends or (_kept(enumerate(delimited.rows_of(text, delimiter, path), 1)), None)
+    rows = [row for row in rows if row.number not in (dialect.skip_rows or ())]
+    if len(rows) < 2:
         raise ReliableLocationError(f"{path}: there is no table. It needs a header row, then data.")
-    return Sheet(str(path), kept, delimiter, dialect.decimal, dialect.skip_rows is not None)
+    rows = rows if bulk else _moved_left(rows)
+    return Sheet(str(path), rows, delimiter, dialect.decimal, dialect.skip_rows is not None, bulk)
 
 
-def _cleaned(text: str) -> str:
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    text = text.strip()
-    # Spreadsheets write ="007" to keep leading zeros.
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+def _kept(numbered: Iterable[tuple[int, list[Any]]]) -> list[Row]:
+    rows = []
+    for number, cells in numbered:
+        kept = list(map(cleaned, cells))
+        while kept and kept[-1] == "":
+            kept.pop()
+        if kept:
+            rows.append(Row(number, kept))
+    return rows
 
 
-def _read_delimited(text: str, path: str | Path) -> tuple[str, list[tuple[int, list[Any]]]]:
-    declared = re.match(r'"?sep=(.)"?\n', text)
-    if declared:
-        text = text[declared.end() - 1 :]
+def _moved_left(rows: list[Row]) -> list[Row]:
+    """A table may start away from the first column, under a title that does not."""
+    starts = (next(n for n, c in enumerate(row.cells) if c != "") for row in rows if row.filled > 1)
+    margin = min(starts, default=0)
+    return [Row(n, cells[margin:]) for n, cells in rows if cells[margin:]] if margin else rows
 
-    def reader(text: str, delimiter: str) -> Any:
-        return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
-    def rows_split(delimiter: str) -> int:
-        try:
-            return sum(len(row) > 1 for row in reader(text[:100_000], delimiter))
-        except csv.Error:
-            return 0
+def is_table(rows: list[Row]) -> bool:
+    return sum(row.filled > 1 for row in rows) > 1
 
-    # A comma may also be a decimal mark, so it must win outright, by more than title rows can give.
-    scores = {delimiter: rows_split(delimiter) for delimiter in _DELIMITERS}
-    enough = max(1, max(scores.values()) * 0.6)
-    delimiter = (
-        declared[1] if declared else next((d for d in _DELIMITERS if scores[d] >= enough), ",")
-    )
-    rows: list[tuple[int, list[Any]]] = []
-    try:
-        for cells in reader(text, delimiter):
-            rows.append((len(rows) + 1, cells))
-    except csv.Error as error:
+
+def tables_of(sheets: workbook.Sheets, file: str) -> dict[str, Sheet]:
+    found = {name: _moved_left(_kept(enumerate(rows(), 1))) for name, rows in sheets.items()}
+    tables = {name: rows for name, rows in found.items() if is_table(rows)}
+    return {name: Sheet(f"{file}:{name}", rows, None, None, False) for name, rows in tables.items()}
+
+
+def _of_workbook(sheets: workbook.Sheets, file: str, name: str | None) -> list[Row]:
+    if name is None:
+        each = (_kept(enumerate(rows(), 1)) for rows in sheets.values())
+        return next(filter(is_table, each), [])
+    spelled = name if name in sheets else {n.casefold(): n for n in sheets}.get(name.casefold())
+    if spelled is None:
         raise ReliableLocationError(
-            f"{path}, row {len(rows) + 1}: {error}. Look for a quotation mark that is not closed."
-        ) from None
-    return delimiter, rows
-
-
-def _read_workbook(data: bytes, path: str | Path, sheet: str | None) -> list[tuple[int, list[Any]]]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            sheets = _xlsx_sheets(data, path) if data.startswith(b"PK") else _xls_sheets(data)
-            if sheet is not None and sheet not in sheets:
-                raise ReliableLocationError(
-                    f"{path}: there is no sheet {sheet!r}. Choose from {some(map(repr, sheets))}."
-                )
-            for name in [sheet] if sheet is not None else sheets:
-                rows = list(enumerate(sheets[name], 1))
-                if sum(sum(cell != "" for cell in cells) > 1 for _, cells in rows) > 1:
-                    return rows
-            return []
-    except (ReliableLocationError, MissingExtraError):
-        raise
-    except Exception as error:  # the two libraries raise many kinds for a damaged file
-        raise ReliableLocationError(
-            f"{path}: this workbook cannot be read ({error}). Save it again as xlsx or CSV, "
-            "without a password."
-        ) from None
-
-
-def _xlsx_sheets(data: bytes, path: str | Path) -> dict[str, Iterable[list[Any]]]:
-    unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-    if unpacked > MOST_BYTES:
-        raise ReliableLocationError(
-            f"{path}: the workbook unpacks to {unpacked:,} bytes, past the limit of "
-            f"{MOST_BYTES:,}. Save only the sheet that is needed."
+            f"{file}: there is no sheet {name!r}. Choose from {some(map(repr, sheets))}."
         )
-    book = require("openpyxl", "excel").load_workbook(
-        io.BytesIO(data), read_only=True, data_only=True
-    )
-
-    def rows(sheet: Any) -> Iterator[list[Any]]:
-        sheet.reset_dimensions()
-        for row in sheet.iter_rows():
-            yield [_cell(cell.value, cell.number_format) for cell in row]
-
-    visible_first = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
-    return {sheet.title: rows(sheet) for sheet in visible_first}
+    return _kept(enumerate(sheets[spelled](), 1))
 
 
-def _xls_sheets(data: bytes) -> dict[str, Iterable[list[Any]]]:
-    xlrd = require("xlrd", "excel")
-    book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
-
-    def value(cell: Any) -> Cell:
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return str(xlrd.error_text_from_code[cell.value])
-        shown = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return _cell(cell.value, shown.format_str if shown else "")
-
-    return {s.name: (list(map(value, row)) for row in s.get_rows()) for s in book.sheets()}
-
-
-def _cell(value: Any, shown_as: str | None) -> Cell:
-    if not isinstance(value, int | float):
-        return "" if value is None else str(value)
-    if re.search(r'(?<!["\\])%', shown_as or ""):
-        return Percent(value)
-    if re.fullmatch("00+", shown_as or "") and value == int(value):
-        padded = Padded(value)
-        padded.text = str(int(value)).zfill(len(shown_as or ""))
-        return padded
-    return float(value)
+def _ends_and_bulk(text: str, delimiter: str, path: str | Path) -> tuple[list[Row], Bulk] | None:
+    lines = text.split("\n")
+    ends = min(_ENDS, max(8, len(lines) // 50))
+    head, middle, tail = lines[:ends], lines[ends:-ends], lines[-ends:]
+    if len(middle) < _ENDS or any(line.count('"') % 2 for line in head + tail):
+        return None
+    cells = delimited.regular_cells(middle, delimiter, path)
+    if cells is None or "" in cells[:: len(cells) // len(middle)]:
+        return None
+    first, last = (delimited.rows_of("\n".join(part), delimiter, path) for part in (head, tail))
+    rows = _kept([*enumerate(first, 1), *enumerate(last, len(lines) - ends + 1)])
+    return rows, Bulk(ends + 1, len(cells) // len(middle), cells)

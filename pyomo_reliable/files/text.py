@@ -22,7 +22,7 @@ _MARKS = (
 )
 
 
-def read_bytes(path: str | Path) -> bytes:
+def read_bytes(path: str | Path, most: int = -1) -> bytes:
     try:
         size = os.path.getsize(path)
         if size > MOST_BYTES:
@@ -30,7 +30,8 @@ def read_bytes(path: str | Path) -> bytes:
                 f"{path}: the file has {size:,} bytes, past the limit of {MOST_BYTES:,}. Give "
                 "coordinates in place of a cost matrix, or merge nearby customers."
             )
-        return Path(path).read_bytes()
+        with open(path, "rb") as file:
+            return file.read(most)
     except OSError as error:
         raise ReliableLocationError(f"{path}: {error.strerror}. Check the path.") from None
 
@@ -43,6 +44,8 @@ def decode(
     data: bytes, path: str | Path, encoding: str | None = None, quietly: bool = False
 ) -> str:
     """By byte-order mark, else UTF-8, else the Western Windows code page."""
+    if data.endswith(b"\0\0") and not data.startswith(tuple(mark for mark, _ in _MARKS)):
+        data = data.rstrip(b"\0")  # padding, as in Holmberg's files
     marked = [name for mark, name in _MARKS if data.startswith(mark)]
     if not marked and b"\0" in data[:200]:
         marked = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]

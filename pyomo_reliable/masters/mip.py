@@ -28,6 +28,7 @@ from .generations import Reply
 from .model import as_model
 
 _LICENCE = re.compile(r"licen[sc]|size.limit|community edition|too many rows", re.IGNORECASE)
+_GUROBI_LICENCE = (10009, 10010)  # its errors lose their words on the way out of a thread
 
 
 def master_solver(solver: Any, options: Mapping[str, Any] | None = None) -> PyomoMip | None:
@@ -128,13 +129,14 @@ class PyomoMip:
         try:
             yield
         except Exception as error:
-            if not _LICENCE.search(str(error)):
+            said = " ".join(str(getattr(error, "message", error)).split())
+            if not _LICENCE.search(said) and getattr(error, "errno", 0) not in _GUROBI_LICENCE:
                 raise
             rows, columns = program.matrix.shape
             raise ReliableLocationError(
                 f"The licence of mip_solver does not allow this master problem, of {columns:,} "
                 f"variables and {rows:,} rows. Use a full licence, or leave out mip_solver: the "
-                f"default has no limit. The solver said: {' '.join(str(error).split())}"
+                f"default has no limit. The solver said: {said or 'size limit exceeded'}"
             ) from error
 
 

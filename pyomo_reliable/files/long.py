@@ -1,0 +1,112 @@
+"""A long table of pairs: two columns of identifiers and one of numbers, among any others."""
+
+from __future__ import annotations
+
+import unicodedata
+
+import numpy as np
+
+from ..errors import InputWarning, some, warn
+from ..models.inputs import check_size
+from .body import Body, is_text
+from .cells import as_label
+from .columns import simplified
+from .numbers import is_number
+from .pairs import OPPOSITE, Hints, Matrix, side_of
+from .sheet import Row, Sheet
+
+_VALUES = {  # in order of preference
+    "cost": ("cost unitcost costperunit rate price", "distance dist miles km", "time", "value"),
+    "flow": ("flow", "volume demand quantity trips passengers", "value"),
+}
+_ANY_VALUE = {word for kinds in _VALUES.values() for words in kinds for word in words.split()}
+
+
+def identifying_columns(first: Row, rows: list[Row], hints: Hints) -> tuple[int, int] | None:
+    """The two, if this is a long table. `rows` may be only some of them."""
+    titles = list(map(as_label, first.cells))
+    if len(titles) < 3:
+        return None
+    sides = list(map(side_of, titles))
+    for side in ("customers", "origins"):
+        if side in sides and OPPOSITE[side] in sides and not hints.knows(titles[1:]):
+            return sides.index(side), sides.index(OPPOSITE[side])
+
+    def labels(n: int) -> list[str]:
+        return list(dict.fromkeys(as_label(row.at(n)) for row in rows))
+
+    valued = [n for n, title in enumerate(titles) if simplified(title) in _ANY_VALUE]
+    others = [n for n in range(min(len(titles), 30)) if n not in valued]
+    headed = [n for n in others if sides[n]]
+    if sum(hints.knows([title]) for title in titles[1:]) >= max(len(titles) - 2, 1):
+        # A wide table, or else a long one with no header.
+        bare = len(titles) == 3 and hints.knows(titles[:2]) and is_number(first.at(2))
+        bare = bare and hints.knows(labels(0) + labels(1)) and is_text(first.at(1))
+        return (0, 1) if bare else None
+    known = [n for n in others if hints.knows(labels(n))]
+    texts = [n for n in others if all(is_text(row.at(n)) for row in rows)]
+    repeats = [n for n in texts if len(labels(n)) < len(rows)]
+    for found in (headed, known, repeats, others * (len(titles) == 3 and valued == [2])):
+        if len(found) == 2 or (len(found) > 2 and found is known):
+            return found[0], found[1]
+    return None
+
+
+def read_long(
+    sheet: Sheet, first: Row, rows: list[Row], ids: tuple[int, int], hints: Hints
+) -> Matrix:
+    titles = list(map(as_label, first.cells))
+    if hints.knows([titles[n] for n in ids]):
+        rows, titles = [first, *rows], [str(n) for n in range(1, len(titles) + 1)]
+    position, notes = _value_column(sheet, first, titles, rows, ids, hints)
+    body = Body.of(sheet, rows, len(titles))
+    (down, row), (along, column) = (body.labels(n) for n in ids)
+    for n, labels, code in ((ids[0], down, row), (ids[1], along, column)):
+        if "" in labels:
+            number = int(body.row_numbers[np.argmax(code == labels.index(""))])
+            raise sheet.error(number, titles[n], "the cell is empty. Fill it in.")
+        _notice_two_spellings(sheet, titles[n], labels)
+    check_size(len(down), len(along))
+
+    values, entry = np.full((len(down), len(along)), np.nan), np.arange(len(row))
+    values[row[::-1], column[::-1]] = entry[::-1]  # for now, the first entry of each pair
+    for n in np.flatnonzero(values[row, column] != entry)[:1]:
+        pair, earlier = (
+            (down[row[n]], along[column[n]]),
+            body.row_numbers[int(values[row[n], column[n]])],
+        )
+        fault = f"the pair {pair} is a duplicate of row {earlier}. Keep one."
+        raise sheet.error(int(body.row_numbers[n]), titles[ids[1]], fault)
+    values[row, column] = body.amounts([position], [titles[position]])[:, 0]
+    side = side_of(titles[ids[0]]) or OPPOSITE.get(side_of(titles[ids[1]]) or "")
+    places = f"in column {titles[ids[0]]!r}", f"in column {titles[ids[1]]!r}"
+    return Matrix(sheet.path, values, down, along, side, places, notes=notes)
+
+
+def _value_column(
+    sheet: Sheet, first: Row, titles: list[str], rows: list[Row], ids: tuple[int, int], hints: Hints
+) -> tuple[int, list[str]]:
+    others = [n for n in range(len(titles)) if n not in ids]
+    numeric = [n for n in others if any(is_number(row.at(n)) for row in rows)]
+    preferred = [simplified(hints.value)] if hints.value else _VALUES[hints.quantity]
+    ranked = [[n for n in others if simplified(titles[n]) in words.split()] for words in preferred]
+    found = next(filter(None, ranked), [] if hints.value else numeric or others)
+    if len(found) != 1:
+        listed = some(repr(titles[n]) for n in found or others)
+        fault = f"which of {listed} holds the {hints.quantity}? Name it with --value HEADER."
+        raise sheet.error(first.number, None, fault)
+    unused = some(repr(titles[n]) for n in others if n != found[0])
+    note = f"{sheet.path}: used the column {titles[found[0]]!r}, and left out {unused}."
+    return found[0], [note] if unused else []
+
+
+def _notice_two_spellings(sheet: Sheet, title: str, labels: list[str]) -> None:
+    spellings: dict[str, str] = {}
+    for label in labels:
+        bare = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        if (other := spellings.setdefault(bare, label)) != label:
+            warn(
+                f"{sheet.path}, column {title!r}: {other!r} and {label!r} are read as two "
+                "identifiers. If they are one, spell them alike.",
+                InputWarning,
+            )
