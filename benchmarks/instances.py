@@ -21,8 +21,12 @@ def ladder(count):
     return 0.02 + 0.01 * (7 * np.arange(1, count + 1) % 19)
 
 
+def daskin_table(size):
+    return np.loadtxt(DATA / "daskin" / f"daskin{size}.csv", delimiter=",", skiprows=1)
+
+
 def daskin(size, alpha=0.2, theta=400, omega=40_000, source="New Orleans"):
-    table = np.loadtxt(DATA / "daskin" / f"daskin{size}.csv", delimiter=",", skiprows=1)
+    table = daskin_table(size)
     places, numbers = table[:, 3:5], range(1, size + 1)
     return {
         "cost": great_circle(places),

@@ -5,6 +5,7 @@ from .block import ReliableLocation
 from .disruption.distributions import GaussianCopula, Mixture, Sample, Scenarios
 from .disruption.hazard import great_circle, hazard, worst_case_correlation
 from .disruption.history import estimate_failure
+from .disruption.knowledge import Hazards, MaxCorrelation, Regions
 from .errors import BoundWarning, InputWarning, ReliableLocationError, ReliableLocationWarning
 from .evaluation import Evaluation
 from .plugins.mpisppy import ScenarioCreator
@@ -14,8 +15,11 @@ __all__ = [
     "BoundWarning",
     "Evaluation",
     "GaussianCopula",
+    "Hazards",
     "InputWarning",
+    "MaxCorrelation",
     "Mixture",
+    "Regions",
     "ReliableLocation",
     "ReliableLocationError",
     "ReliableLocationWarning",

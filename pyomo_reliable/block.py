@@ -37,7 +37,7 @@ from .arrays.types import Floats
 from .clock import UNLIMITED, Clock
 from .disruption.distributions import Distribution
 from .errors import BoundWarning, InputWarning, ReliableLocationError, some, warn
-from .evaluation import Evaluation, design_for, evaluate, site_list
+from .evaluation import Evaluation, design_for, evaluate, site_list, under
 from .reading.components import active_parts, refuse_kernel
 from .reading.declaration import Declaration, kept
 from .reading.provenance import Provenance
@@ -66,12 +66,12 @@ class ReliableLocation(ScalarBlock):
         open: A Var indexed by site, or a mapping from site to a variable or a list of them.
             These are chosen before the disruption, and count as 0 while their site is down.
         failure: Each site's probability of being down: a number, a mapping, a Series, a Param,
-            a sequence in site order, or a function of the site.
+            a sequence in site order, or a function of the site. `Hazards` implies it.
         penalty: Maps each Constraint that may go unmet to the cost of one unit of shortfall in
             that row's own units, in any form that `failure` takes.
         first_stage: Further variables that are chosen before the disruption, and never fail.
         distribution: "worst_case", "nested", "independent", "none", or an object such as
-            `Scenarios`.
+            `Regions`, `Hazards`, `MaxCorrelation` or `Scenarios`.
         conservativeness: The weight of the disrupted cost against the cost with nothing down.
         cvar: A level such as 0.95, to minimise the mean of the worst 5% of operating cost.
         demand: Each customer's size, by the index of its row. It is used only in reports, and is
@@ -85,7 +85,7 @@ class ReliableLocation(ScalarBlock):
     def __init__(
         self,
         open: Any,
-        failure: Any,
+        failure: Any = None,
         penalty: Any = None,
         first_stage: Any = None,
         distribution: str | Distribution = "worst_case",
@@ -187,7 +187,7 @@ class ReliableLocation(ScalarBlock):
         def costed(reading: Reading) -> tuple[Evaluation, str | None]:
             x, problem = self._design(reading, sites), reading.problem
             if distribution is not None:
-                problem = replace(problem, distribution=distribution)
+                problem = under(problem, distribution, self.parent_block())
             return evaluate(problem, x, clock, executor), reading.fault_in_cost(x, clock)
 
         evaluation, fault = costed(reading)

@@ -15,16 +15,16 @@ import numpy as np
 from .arrays import highs
 from .arrays.program import Program, mentions
 from .arrays.types import Floats, Mask
-from .benders.loop import solve
+from .benders.loop import WIDEST_USEFUL_GAP, solve
 from .clock import UNLIMITED, Clock
 from .disruption import importance, laws
-from .disruption.distributions import GaussianCopula, Scenarios
-from .disruption.laws import Finite
-from .errors import BoundWarning, ReliableLocationError, some, warn
+from .disruption.distributions import Distribution, GaussianCopula, Scenarios
+from .disruption.laws import Finite, PairLimits
+from .errors import BoundWarning, InputWarning, ReliableLocationError, some, warn
 from .parallel import run_all
 from .problem import Problem
 from .recourse.base import Recourse
-from .worst_case.law import worst_case
+from .worst_case.ambiguity import worst_within
 
 SAMPLE_SIZE = 2000
 _SEED = 2015  # unlike the default seed of the samples that designs are optimised on
@@ -61,10 +61,10 @@ class Evaluation:
     """The first stage plus the expected operating cost."""
     first_stage: float
     scenarios: Sequence[Scenario] = field(repr=False)
-    """From fewest sites down to most. Empty if `total` is a closed form over too many to list."""
+    """From fewest sites down to most. Empty if `total` is over too many to list."""
     open_sites: Sequence[Hashable]
     status: str = "exact"
-    """'exact', 'sampled', or 'bounded' when the search for the worst law stopped early."""
+    """'exact', 'sampled', or 'bounded' if states were too many to search or to list."""
     interval: tuple[float, float] | None = None
     """If sampled, a 95% confidence interval for `total`; if bounded, the bounds that are proven."""
     achieved_beta: float | None = None
@@ -92,37 +92,67 @@ class Evaluation:
         )
 
 
+class Basis(NamedTuple):
+    """What an expected operating cost is worked out from."""
+
+    law: Finite | None = None
+    """Scenarios, if they can be listed. Otherwise the cost is `operating`."""
+    operating: float = math.nan
+    doubt: float = 0.0
+    """How much more the true cost may be."""
+    draws: importance.Draws | None = None
+    beta: float | None = None
+
+
+def under(problem: Problem, distribution: str | Distribution, model: Any = None) -> Problem:
+    """The problem under another law, with a warning if that has other probabilities."""
+    if isinstance(distribution, Distribution):
+        distribution = distribution.settled(problem.sites, model)
+        implied = distribution.implied_failure(problem.sites)
+        if implied is not None and not np.allclose(problem.failure, implied, 1e-4, 1e-6):
+            warn(
+                f"{distribution!r} disagrees with failure. Its own probabilities are used.",
+                InputWarning,
+            )
+    return replace(problem, distribution=distribution)
+
+
+def basis_of(problem: Problem, x: Floats, clock: Clock, tolerance: float = 0.0) -> Basis:
+    recourse, distribution = problem.recourse, problem.distribution
+    opened = recourse.open_sites(x)
+    if isinstance(distribution, GaussianCopula):
+        up, beta = distribution.draw(problem.failure)
+        draws = importance.Draws(up, np.full(len(up), 1 / len(up)))
+        return Basis(Finite(draws.weight, up), draws=draws, beta=beta)
+    blend, known = problem.laws, problem.ambiguity
+    if known is not None and (isinstance(known, PairLimits) or not recourse.supermodular):
+        found = worst_within(known, blend, recourse, x, clock, tolerance)
+        doubt = found.upper - found.lower if found.upper > found.lower else 0.0
+        return Basis(found.law if len(found.law.up) else None, found.lower, doubt)
+    if laws.is_listable(blend, opened):
+        return Basis(laws.listed(blend, opened))
+    _costs(problem, x, np.vstack([part.hardest for _, part in blend]) | ~opened, None)
+    if recourse.can_bound(blend):
+        bounds = [
+            w * np.array(recourse.expected_bracket(x, law, UNLIMITED, tolerance))
+            for w, law in blend
+        ]
+        low, high = np.sum(bounds, axis=0).tolist()
+        if high - low <= WIDEST_USEFUL_GAP * abs(problem.first_cost(x) + low):
+            return Basis(None, low, high - low)
+    draws = importance.draw(blend, opened, SAMPLE_SIZE, np.random.default_rng(_SEED))
+    return Basis(Finite(draws.weight, draws.up), draws=draws)
+
+
 def evaluate(
     problem: Problem, x: Floats, clock: Clock = UNLIMITED, executor: Executor | None = None
 ) -> Evaluation:
     """The plain expected value of design `x` under the problem's distribution."""
-    recourse, distribution = problem.recourse, problem.distribution
-    opened = recourse.open_sites(x)
-    status, beta, draws, operating, spread = "exact", None, None, None, (0.0, 0.0)
-    law: Finite | None = None
-    if isinstance(distribution, GaussianCopula):
-        up, beta = distribution.draw(problem.failure)
-        draws = importance.Draws(up, np.full(len(up), 1 / len(up)))
-    elif distribution == "worst_case" and not recourse.supermodular:
-        found = worst_case(recourse, x, problem.failure, problem.failure, clock)
-        law = found.law
-        if found.upper > found.lower:
-            status, spread = "bounded", (0.0, found.upper - found.lower)
-    elif laws.is_listable(blend := problem.laws, opened):
-        law = laws.listed(blend, opened)
-    else:
-        _costs(problem, x, np.vstack([part.hardest for _, part in blend]) | ~opened, None)
-        if all(recourse.has_formula_for(part) for _, part in blend):
-            operating = sum(
-                w * recourse.expected_bracket(x, part, UNLIMITED)[1] for w, part in blend
-            )
-        else:
-            draws = importance.draw(blend, opened, SAMPLE_SIZE, np.random.default_rng(_SEED))
-
-    scenarios = []
-    law = law if draws is None else Finite(draws.weight, draws.up)
-    if law is not None:
-        state, law = law.distinct(opened)[1], law.merged(opened)
+    opened, basis = problem.recourse.open_sites(x), basis_of(problem, x, clock)
+    status, spread = ("bounded", (0.0, basis.doubt)) if basis.doubt else ("exact", (0.0, 0.0))
+    operating, scenarios = basis.operating, []
+    if basis.law is not None:
+        law = basis.law.merged(opened)
         costs = _costs(problem, x, law.up, executor)
         operating = float(law.probability @ costs)
         scenarios = [
@@ -130,13 +160,12 @@ def evaluate(
             for s in np.argsort(-law.up.sum(axis=1), kind="stable")
             for cost in [problem.sense * (costs[s] + problem.operating_constant) + 0.0]
         ]
-        if draws is not None:
-            margin = draws.margin(costs[state])
+        if basis.draws is not None:
+            margin = basis.draws.margin(costs[basis.law.distinct(opened)[1]])
             status, spread = "sampled", (-margin, margin)
-    assert operating is not None
     first, sense = problem.first_cost(x), problem.sense
     low, high = sorted(sense * (first + operating + offset) for offset in spread)
-    if status == "bounded":
+    if status == "bounded" and problem.needs_a_search:
         warn(
             f"The search for the worst law stopped at its limit. The worst case lies between "
             f"{low:,.6g} and {high:,.6g}; `total` is that of the worst law found.",
@@ -149,7 +178,7 @@ def evaluate(
         problem.named(opened),
         status,
         None if status == "exact" else (low, high),
-        beta,
+        basis.beta,
     )
 
 

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 from .arrays.types import Floats
+from .benders.choose import SAMPLE_SIZE
 from .benders.loop import Solution
-from .benders.risk import SAMPLE_SIZE
 from .benders.search import Step
 from .errors import BoundWarning, warn
 from .evaluation import Evaluation, evaluate

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from .arrays.program import Program
 from .arrays.types import Floats, Mask
 from .disruption.distributions import Distribution, check_distribution, resolve
-from .disruption.laws import Blend
+from .disruption.laws import Ambiguity, Blend, Nested, PairLimits
 from .errors import ReliableLocationError
 from .recourse.base import Recourse
 
@@ -35,8 +36,10 @@ class Problem:
         check_distribution(self.distribution)
         check_conservativeness(self.conservativeness)
         check_cvar(self.cvar)
+        if isinstance(self.distribution, Distribution):
+            object.__setattr__(self, "distribution", self.distribution.settled(self.sites))
 
-    @property
+    @cached_property
     def laws(self) -> Blend:
         return resolve(self.distribution, self.sites, self.failure)
 
@@ -46,6 +49,20 @@ class Problem:
         recourse = self.recourse
         proven = recourse.supermodular and (recourse.monotone or not self.cvar)
         return proven or self.conservativeness == 0
+
+    @cached_property
+    def ambiguity(self) -> Ambiguity:
+        """The laws to take the worst of, if there are many."""
+        if isinstance(self.distribution, Distribution):
+            return self.distribution.ambiguity(self.sites, self.failure)
+        return Nested(self.failure) if self.distribution == "worst_case" else None
+
+    @property
+    def needs_a_search(self) -> bool:
+        """Whether `laws` may cost less than the worst."""
+        if isinstance(self.ambiguity, PairLimits):
+            return self.conservativeness > 0
+        return self.ambiguity is not None and not self.nested_is_exact
 
     def first_cost(self, x: Floats) -> float:
         return float(self.first.offset + self.first.cost @ x)

@@ -72,6 +72,13 @@ def load(program: Program, **options: Any) -> highspy.Highs:
     return highs
 
 
+def add_columns(highs: highspy.Highs, cost: Floats, entries: Floats) -> None:
+    """Columns from zero up. `entries` is dense, with a row for each of them."""
+    column, row = np.nonzero(entries)
+    starts, zero = np.searchsorted(column, np.arange(len(cost))), np.zeros(len(cost))
+    highs.addCols(len(cost), cost, zero, zero + np.inf, len(row), starts, row, entries[column, row])
+
+
 def set_row_bounds(highs: highspy.Highs, rows: Indices, lower: Floats, upper: Floats) -> None:
     if hasattr(highs, "changeRowsBounds"):
         highs.changeRowsBounds(len(rows), rows, lower, upper)

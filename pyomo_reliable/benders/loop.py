@@ -14,11 +14,12 @@ from ..arrays.types import Floats
 from ..clock import Clock, OutOfTime
 from ..problem import Problem
 from ..recourse.cuts import Cuts
+from .choose import risk_of, sampled_risk
 from .conditioning import Point
 from .expansion import expand
 from .heuristics import improve, nearest_design, round_off
 from .masters import solve_lazily, solve_masters
-from .risk import Risk, risk_of
+from .risk import Risk
 from .root import cut_root
 from .search import Search, Step, relative_gap
 from .tree import Tree, tighten
@@ -28,6 +29,7 @@ Status = Literal[
 ]
 """`bounded` is a design whose worst case is only known between bounds."""
 
+WIDEST_USEFUL_GAP = 0.01  # bounds from the likely states that are further apart lose to a sample
 _MOST_NODES = 20_000  # past this, a MIP solver's own cuts and presolve pay for starting afresh
 
 
@@ -68,6 +70,10 @@ def solve(
         # The master's unit did not suit the optimum, whose size is now known.
         again = Search(problem, search.risk, rel_gap, clock, report, search.size)
         again.steps, again.abs_gap = search.steps, abs_gap
+        solution = _attempt(again, mip, [replace(solution, root=None)])
+    far_apart = solution.status == "bounded" and solution.gap > max(rel_gap, WIDEST_USEFUL_GAP)
+    if far_apart and search.risk.is_partial and not problem.needs_a_search:
+        again = Search(problem, sampled_risk(problem), rel_gap, clock, report)
         solution = _attempt(again, mip, [replace(solution, root=None)])
     return solution
 
@@ -135,7 +141,7 @@ def _run(search: Search, mip: MipSolver | None, roots: list[tuple[Risk, Cuts]]) 
     round_off(search, point.x)
     if search.best is None:
         nearest_design(search, point.x)
-    if search.tactics.opening == "greedy" and not search.closed:
+    if (search.tactics.opening == "greedy" or not search.risk.tight) and not search.closed:
         improve(search)
         search.appraise()
         if search.tactics is not tactics:  # the cuts have become stronger

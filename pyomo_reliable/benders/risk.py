@@ -8,22 +8,14 @@ from functools import reduce
 from operator import add
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays.types import Floats
 from ..clock import UNLIMITED, Clock
 from ..disruption import laws
-from ..disruption.distributions import Sample
 from ..disruption.laws import Blend, Finite, Nested
 from ..errors import ReliableLocationError
 from ..problem import Problem
 from ..recourse.cuts import FEASIBILITY, TOTAL, Cuts
-from ..worst_case.law import worst_case
-from ..worst_case.pool import Pool
-
-SAMPLE_SIZE = 200
-_FEW_PARTS = 8
-_NEGLIGIBLE = 1e-12  # a weight that makes a state count for feasibility alone
 
 
 @dataclass(frozen=True)
@@ -53,7 +45,13 @@ class Risk:
         self.floor = np.outer(shares, self._recourse.floor).ravel()
         """A lower bound for each theta."""
         self.tactics = self._recourse.tactics
-        self.tight = not self._recourse.integer
+        self.is_partial = any(
+            isinstance(part, laws.Independent | laws.Product)
+            and not self._recourse.has_formula_for(part)
+            for _, part in self.base
+        )
+        """Only the likely states of the law are solved."""
+        self.tight = not self._recourse.integer and not self.is_partial
         """At a design, `cuts` reach the risk."""
         self.share_of_gap = 0.01 if self.tight else 0.4
         """How much of the allowed gap a valuation may use. MIPs are worth stopping early."""
@@ -122,10 +120,11 @@ class Risk:
 
     def cuts_reaching(self, x: Floats, valuation: Valuation, clock: Clock = UNLIMITED) -> Cuts:
         """Cuts that hold a design to its valuation, where `cuts` fall short of it."""
-        if not self._recourse.integer:
+        unlisted = self.is_partial and valuation.law is self.base
+        if not self._recourse.integer and not (unlisted and self.links_are_binary):
             return self._total_cut(x, valuation.law, clock)
         batches = [self.no_good(x, valuation.lower)]
-        if valuation.law is not self.base and valuation.lower < math.inf:
+        if (unlisted or valuation.law is not self.base) and valuation.lower < math.inf:
             batches.append(self._total_cut(x, valuation.law, clock))
         return Cuts.joined(batches)
 
@@ -184,8 +183,8 @@ class TailRisk(Risk):
     def __init__(self, problem: Problem, disrupted: Blend) -> None:
         if not laws.is_listable(disrupted):
             raise ReliableLocationError(
-                "cvar under independent failures needs every state listed, which is too many past "
-                f"{laws.MOST_ENUMERATED_SITES} sites. Use distribution=Sample('independent', "
+                "cvar under independent failures or causes needs every state listed, which is too many past "
+                f"{laws.MOST_ENUMERATED_SITES} sites. Use distribution=Sample({problem.distribution!r}, "
                 "size=500) for an estimate, or the default worst case for a guarantee."
             )
         super().__init__(problem, weighted(problem, disrupted))
@@ -209,106 +208,7 @@ class TailRisk(Risk):
         return self._expectation(x, tail, clock, tolerance)
 
 
-class WorstCaseRisk(Risk):
-    """The worst law is found design by design, as no proof says that it is the nested one."""
-
-    def __init__(self, problem: Problem, law: Blend) -> None:
-        super().__init__(problem, law)
-        self.tight = False
-        self._pool: Pool | None = None
-
-    def learn(self, x: Floats, valuation: Valuation, margin: float, clock: Clock) -> bool:
-        """Once a law beats the nested one by `margin`, every point gets a bad law of its own."""
-        problem, is_first = self._problem, self._pool is None
-        if not self._recourse.monotone or valuation.lower == math.inf:
-            return False
-        if self._pool is None:
-            if self._relaxation(x, valuation.law, clock) - self.estimate(x, clock) <= margin:
-                return False
-            self._pool = Pool(self._recourse, laws.tail_marginals(problem.failure, problem.cvar)[1])
-            self.tactics = replace(self.tactics, cut_period=10 if self._splits else 5)
-        self._pool.learn(x, laws.listed(valuation.law).up > 0.5, clock)
-        return is_first
-
-    def cuts_from_memory(self, x: Floats, clock: Clock) -> Cuts | None:
-        return self._cuts_from_the_pool(x, clock, 0) if self._pool and not self._splits else None
-
-    def _cuts_from_the_pool(self, x: Floats, clock: Clock, solves: int = 1) -> Cuts:
-        """One for the whole law, and then one for each of its states."""
-        assert self._pool is not None
-        weight, (chance, states) = self._problem.conservativeness, self._pool.cuts(x, clock, solves)
-        constant, slope = weight * states.constant, weight * states.slope.toarray()
-        if weight < 1:
-            normal = self._expected_cuts(x, ((1 - weight, self._normal),), 1, clock).total()
-            constant, slope = constant + normal.constant, slope + normal.slope.toarray()
-        whole = self._sharpened(Cuts.of(chance @ constant, (chance @ slope)[None], TOTAL))
-        if self._splits:
-            return whole
-        on_tolls = weight * states.toll_terms(0)
-        return Cuts.joined([whole, Cuts(states.part, constant, sparse.csr_matrix(slope), on_tolls)])
-
-    @property
-    def _splits(self) -> bool:
-        """With many parts, their own cuts do the work, and rows on the total are long and slow."""
-        return len(self._recourse.floor) > _FEW_PARTS
-
-    def cuts(self, x: Floats, clock: Clock = UNLIMITED, coarse: bool = False) -> Cuts:
-        cuts = super().cuts(x, clock, coarse)
-        if self._pool is None or cuts.proves_infeasible:
-            return cuts
-        return Cuts.joined([cuts, self._cuts_from_the_pool(x, clock)])
-
-    def estimate(self, x: Floats, clock: Clock) -> float:
-        nested = super().estimate(x, clock)
-        if self._pool is None or nested == math.inf:
-            return nested
-        return max(nested, float(self._cuts_from_the_pool(x, clock).at(x)[0]))
-
-    def _value(self, x: Floats, clock: Clock, tolerance: float, enough: float) -> Valuation:
-        problem, weight = self._problem, self._problem.conservativeness
-        normal = self._recourse.bracket(x, clock, tolerance) if weight < 1 else (0.0, 0.0)
-        if normal[0] == math.inf:
-            return Valuation(math.inf, math.inf, ((1.0, self._normal),))
-        low, high = ((1 - weight) * bound for bound in normal)
-        least, most = laws.tail_marginals(problem.failure, problem.cvar)
-        hints = self._pool.states(x, clock) if self._pool and tolerance < math.inf else None
-        limits = clock, tolerance, (enough - low) / weight
-        found = worst_case(self._recourse, x, least, most, *limits, hints)
-        law = weighted(problem, ((1.0, found.law),))
-        return Valuation(low + weight * found.lower, high + weight * found.upper, law)
-
-
-def risk_of(problem: Problem) -> Risk:
-    recourse, weight, level = problem.recourse, problem.conservativeness, problem.cvar
-    disrupted, worst = problem.laws, problem.distribution == "worst_case"
-    if weight == 0:
-        return Risk(problem, ((1.0, Nested(np.zeros_like(problem.failure))),))
-    law = disrupted[0][1]
-    if (
-        len(disrupted) == 1
-        and isinstance(law, Nested)
-        and (not level or recourse.monotone or worst)
-    ):
-        rescaled = Nested(weight * laws.tail_marginals(law.failure, level)[1])
-        kind = WorstCaseRisk if worst and not problem.nested_is_exact else Risk
-        return kind(problem, ((1.0, rescaled),))
-    if level:
-        return TailRisk(problem, disrupted)
-    if laws.is_listable(disrupted) or all(recourse.has_formula_for(law) for _, law in disrupted):
-        return Risk(problem, weighted(problem, disrupted))
-    risk = Risk(problem, weighted(problem, _sample_keeping_the_hardest(problem)))
-    risk.sampled = True
-    return risk
-
-
 def weighted(problem: Problem, disrupted: Blend) -> Blend:
     """The disrupted law and nothing down, mixed by the conservativeness."""
     weight, normal = problem.conservativeness, Finite.nothing_down(len(problem.sites))
     return laws.blend((1 - weight, normal), *((weight * share, law) for share, law in disrupted))
-
-
-def _sample_keeping_the_hardest(problem: Problem) -> Blend:
-    """A sample, plus the hardest state at a negligible weight so that the design can always run."""
-    sample = Sample(problem.distribution, SAMPLE_SIZE).laws(problem.sites, problem.failure)[0][1]
-    hardest = Finite(np.ones(1), problem.failure[None] == 0)
-    return ((1 - _NEGLIGIBLE, sample), (_NEGLIGIBLE, hardest))

@@ -57,8 +57,7 @@ def _row_numbers(text: str) -> list[int]:
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file",
-        help="a table of sites, a workbook or folder of tables, or a benchmark file",
+        "file", help="a table of sites, a workbook or folder of tables, or a benchmark file"
     )
     add = parser.add_argument_group("input").add_argument
     add(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..arrays.types import Floats, Mask
 from ..errors import ReliableLocationError, some
 from . import copula, laws
 from .history import outage_table
-from .laws import Blend, Finite, Independent, Nested
+from .laws import Ambiguity, Blend, Finite, Independent, Nested
 
 NAMES = ("worst_case", "nested", "independent", "none")
 
@@ -26,6 +26,18 @@ class Distribution(ABC):
     @abstractmethod
     def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
         """The law over `sites`, given the block's failure probabilities."""
+
+    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity:
+        """Given if `laws` is only one of many, of which the worst counts."""
+        return None
+
+    def settled(self, sites: Sequence[Hashable], model: Any = None) -> Distribution:
+        """The same, with plain numbers in place of any functions and Params."""
+        return self
+
+    def implied_failure(self, sites: Sequence[Hashable]) -> Floats | None:
+        """Each site's probability, if this takes the place of `failure`."""
+        return None
 
 
 def check_distribution(distribution: object) -> None:
@@ -45,6 +57,41 @@ def resolve(distribution: str | Distribution, sites: Sequence[Hashable], failure
     if distribution == "independent":
         return ((1.0, Independent(failure)),)
     return ((1.0, Nested(np.zeros_like(failure) if distribution == "none" else failure)),)
+
+
+def failure_under(
+    distribution: Any, sites: Sequence[Hashable], given: Floats | None, model: Any = None
+) -> Floats:
+    """The probabilities that were given, which must agree with any that the law implies."""
+    implied = None
+    if isinstance(distribution, Distribution):
+        implied = distribution.settled(sites, model).implied_failure(sites)
+    if implied is None:
+        if given is None:
+            raise ReliableLocationError(
+                "failure is missing. Give each site's probability; only Hazards implies them."
+            )
+        return given
+    for j in np.flatnonzero(~np.isclose(implied if given is None else given, implied, 1e-4, 1e-6)):
+        assert given is not None
+        raise ReliableLocationError(
+            f"failure for {sites[j]!r} is {given[j]:.6g}, which disagrees with the {implied[j]:.6g} "
+            f"that {distribution!r} implies. Leave failure out, or correct one of them."
+        )
+    return implied
+
+
+@dataclass(frozen=True, repr=False)
+class Exactly(Distribution):
+    """The law that stands for another distribution's worst case, taken as the law itself."""
+
+    of: Distribution
+
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
+        return self.of.laws(sites, failure)
+
+    def __repr__(self) -> str:
+        return repr(self.of)
 
 
 class Scenarios(Distribution):
@@ -153,9 +200,22 @@ class Sample(Distribution):
             )
 
     def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
+        if isinstance(self.of, Distribution) and isinstance(
+            self.of.ambiguity(sites, failure), laws.PairLimits
+        ):
+            raise ReliableLocationError(
+                f"The worst law of {self.of!r} depends on the design, so it cannot be sampled. "
+                "Sample a Mixture."
+            )
         rng = np.random.default_rng(self.seed)
         draws = laws.sample(resolve(self.of, sites, failure), self.size, rng)
         return ((1.0, laws.equally_likely(draws)),)
+
+    def settled(self, sites: Sequence[Hashable], model: Any = None) -> Distribution:
+        return self if isinstance(self.of, str) else replace(self, of=self.of.settled(sites, model))
+
+    def implied_failure(self, sites: Sequence[Hashable]) -> Floats | None:
+        return None if isinstance(self.of, str) else self.of.implied_failure(sites)
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.types import Mask
+from ..arrays.types import Floats, Mask
 from ..errors import ReliableLocationError
+from .hazard import correlation_from_joint, worst_case_correlation
 
 
 def outage_table(history: Any, sites: Sequence[Hashable] | None) -> tuple[list[Any], Mask]:
@@ -54,12 +55,49 @@ def estimate_failure(
     periods, outages = len(down), down.sum(axis=0)
     estimate = outages / periods
     if confidence is not None:
-        if not 0 < confidence < 1:
-            raise ReliableLocationError(
-                f"confidence is {confidence}. Give a level strictly between 0 and 1, such as 0.95."
-            )
-        from scipy.special import betaincinv
-
-        bound = betaincinv(outages + 1, np.maximum(periods - outages, 1), confidence)
-        estimate = np.where(outages == periods, 1.0, bound)
+        estimate = _upper_limit(outages, periods, confidence)
     return dict(zip(labels, estimate.tolist(), strict=True))
+
+
+def _upper_limit(outages: Any, periods: int, confidence: float) -> Floats:
+    if not 0 < confidence < 1:
+        raise ReliableLocationError(
+            f"confidence is {confidence}. Give a level strictly between 0 and 1, such as 0.95."
+        )
+    from scipy.special import betaincinv
+
+    bound = betaincinv(outages + 1, np.maximum(periods - outages, 1), confidence)
+    return np.where(outages == periods, 1.0, bound)
+
+
+def correlation_limits(
+    history: Any, sites: Sequence[Hashable] | None, confidence: float
+) -> tuple[list[Any], Floats]:
+    """From the Clopper-Pearson limit on each pair's chance of being down together.
+
+    Periods are taken as independent. A site that never or always failed shows nothing, and gets 1.
+    """
+    labels, down = outage_table(history, sites)
+    failure = down.mean(axis=0)
+    both = _upper_limit(1.0 * down.T @ down, len(down), confidence)
+    varies = (failure > 0) & (failure < 1)
+    return labels, np.where(
+        np.outer(varies, varies), correlation_from_joint(failure, both), 1
+    ).clip(0, 1)
+
+
+def groups(history: Any, sites: Sequence[Hashable] | None, threshold: float) -> dict[Any, int]:
+    """Average-linkage clusters, by the share of its largest correlation that each pair has."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    if not 0 <= threshold <= 1:
+        raise ReliableLocationError(f"threshold is {threshold}. Give a share from 0 to 1.")
+    labels, down = outage_table(history, sites)
+    if len(labels) == 1:
+        return {labels[0]: 1}
+    failure = down.mean(axis=0)
+    seen = correlation_from_joint(failure, 1.0 * down.T @ down / len(down))
+    largest = worst_case_correlation(failure)
+    share = np.divide(seen, largest, out=np.zeros_like(seen), where=largest > 0).clip(0, 1)
+    tree = linkage(1 - share[np.triu_indices(len(labels), 1)], "average")
+    return dict(zip(labels, fcluster(tree, 1 - threshold + 1e-9, "distance").tolist(), strict=True))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import math
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +13,7 @@ import numpy as np
 
 from ..arrays.groups import total
 from ..arrays.types import Floats, Indices, Mask
+from . import cells
 
 
 @dataclass(frozen=True)
@@ -84,18 +88,41 @@ class Nested:
         return self.failure[None] == 0
 
 
-@dataclass(frozen=True)
-class Independent:
+class _Causes:
+    """What laws made of independent causes share."""
+
     failure: Floats
 
     @property
     def causes(self) -> Floats:
-        """Each site is a cause of its own."""
+        """Causes by sites. Each strikes, with one uniform u, the sites whose entry is above u."""
+        raise NotImplementedError
+
+    def likeliest(self, sites: Mask, most: int) -> tuple[Finite, Finite]:
+        """Up to `most` states of `sites`, and events for the rest, with the chances of being up."""
+        states, rest = cells.split(self.causes, sites, most)
+        up = np.where(sites, states.joint_up > 0, states.up)
+        return Finite(states.mass, up), Finite(rest.mass, rest.up)
+
+    @property
+    def hardest(self) -> Mask:
+        return self.failure[None] == 0
+
+
+@dataclass(frozen=True)
+class Independent(_Causes):
+    failure: Floats
+
+    @property
+    def causes(self) -> Floats:
         return np.diag(self.failure)
 
     def uncertain(self, sites: Mask | None = None) -> Indices:
         either_way = (self.failure > 0) & (self.failure < 1)
         return np.flatnonzero(either_way if sites is None else either_way & sites)
+
+    def most_states(self, sites: Mask | None = None) -> int:
+        return 2 ** len(self.uncertain(sites))
 
     def listed(self, sites: Mask | None = None) -> Finite:
         """Every state of `sites`: exponentially many."""
@@ -109,16 +136,73 @@ class Independent:
     def sample(self, size: int, rng: np.random.Generator) -> Mask:
         return rng.random((size, len(self.failure))) >= self.failure
 
+
+@dataclass(frozen=True)
+class Product(_Causes):
+    """The nested law of each `shared` cause, and `local` failures, all independent of each other."""
+
+    shared: Floats
+    local: Floats
+    failure: Floats
+
+    @classmethod
+    def of(cls, causes: Floats, local: Floats) -> Product | Nested:
+        """A cause that strikes one site is a local failure."""
+        several = np.count_nonzero(causes, axis=1) > 1
+        shared, local = causes[several], struck_by_any(np.vstack([causes[~several], local]))
+        if len(shared) == 1 and not local.any():
+            return Nested(shared[0])
+        return cls(shared, local, struck_by_any(np.vstack([shared, local])))
+
     @property
-    def hardest(self) -> Mask:
-        return self.failure[None] == 0
+    def causes(self) -> Floats:
+        return np.vstack([self.shared, np.diag(self.local)[self.local > 0], 0 * self.local])
+
+    @property
+    def is_disjoint(self) -> bool:
+        """No site has two causes, so each cause is a region."""
+        return bool((np.count_nonzero(self.shared, axis=0) + (self.local > 0) <= 1).all())
+
+    def most_states(self, sites: Mask | None = None) -> int:
+        causes = self.causes if sites is None else self.causes[:, sites]
+        levels = math.prod(len(np.union1d(cause, [0.0, 1.0])) - 1 for cause in causes)
+        return min(levels, Independent(self.failure).most_states(sites))
+
+    def listed(self, sites: Mask | None = None) -> Finite:
+        sites = np.ones(len(self.failure), dtype=bool) if sites is None else sites
+        return self.likeliest(sites, sys.maxsize)[0]
+
+    def sample(self, size: int, rng: np.random.Generator) -> Mask:
+        return np.all([rng.random((size, 1)) >= cause for cause in self.causes], axis=0)
 
 
-Law = Finite | Nested | Independent
+@dataclass(frozen=True)
+class PairLimits:
+    failure: Floats
+    both_down: Floats
+    """Sites by sites: the largest chance of being down together."""
+
+
+Law = Finite | Nested | Independent | Product
 Blend = tuple[tuple[float, Law], ...]
 """A mixture of laws, each with its positive weight."""
+Ambiguity = Nested | Product | PairLimits | None
+"""The laws to take the worst of: all with these marginals, all products with these causes' own
+marginals, or all within these limits. None if the law is known."""
 
 MOST_ENUMERATED_SITES = 12
+MOST_LISTED = 2**MOST_ENUMERATED_SITES
+
+
+def struck_by_any(causes: Floats) -> Floats:
+    """Exact for a site that only one cause strikes, and for tiny chances."""
+    return functools.reduce(lambda a, b: a + b * (1 - a), causes)
+
+
+def ambiguity_of(law: Law) -> Ambiguity:
+    """That of the causes whose nested laws make up `law`."""
+    assert isinstance(law, Nested | Product)
+    return None if isinstance(law, Product) and len(law.shared) == 0 else law
 
 
 def all_states(count: int) -> Mask:
@@ -130,12 +214,9 @@ def blend(*terms: tuple[float, Law]) -> Blend:
     return tuple((weight, law) for weight, law in terms if weight > 0)
 
 
-def is_listable(laws: Blend, sites: Mask | None = None) -> bool:
-    return all(
-        len(law.uncertain(sites)) <= MOST_ENUMERATED_SITES
-        for _, law in laws
-        if isinstance(law, Independent)
-    )
+def is_listable(laws: Blend, sites: Mask | None = None, most: int = MOST_LISTED) -> bool:
+    products = (law for _, law in laws if isinstance(law, Independent | Product))
+    return all(law.most_states(sites) <= most for law in products)
 
 
 def listed(laws: Blend, sites: Mask | None = None) -> Finite:

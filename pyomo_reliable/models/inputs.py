@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .. import values
 from ..arrays.types import Floats
 from ..errors import ReliableLocationError, some
-from ..reading import values
 
 MOST_PAIRS = 100_000_000
 """Customers times sites; for hubs, the cube of the number of nodes."""

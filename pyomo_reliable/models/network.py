@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .. import values
 from ..arrays.program import Program
 from ..arrays.types import Floats
 from ..benders import loop
 from ..clock import Clock
-from ..disruption.distributions import Distribution
+from ..disruption.distributions import Distribution, failure_under
 from ..errors import InputWarning, ReliableLocationError, some, warn
-from ..evaluation import Evaluation, design_for, evaluate, site_list
+from ..evaluation import Evaluation, design_for, evaluate, site_list, under
 from ..masters.mip import master_solver
 from ..outcome import Result, summarise
 from ..parallel import thread_count
 from ..problem import Problem
 from ..progress import on_a_terminal
-from ..reading import values
 from ..recourse.assignment import Assignment
 from ..recourse.base import Recourse
 from ..recourse.hub import Hub, HubData
@@ -126,6 +126,10 @@ class Network:
                 f"{some(repr(places[j]) for j in both)} must be both open and closed. Choose one."
             )
 
+        if isinstance(distribution, Distribution):
+            if distribution.implied_failure(places) is not None:
+                given = None if failure is None else values.probabilities(failure, places)
+                failure = failure_under(distribution, places, given)
         self.can_fail = failure is not None
         if not self.can_fail and (penalty is not None or fortify is not None):
             raise ReliableLocationError(
@@ -213,7 +217,7 @@ class Network:
     ) -> Evaluation:
         """As `ReliableLocation.evaluate` does."""
         problem = self._problem()
-        problem = problem if distribution is None else replace(problem, distribution=distribution)
+        problem = problem if distribution is None else under(problem, distribution)
         return evaluate(problem, design_for(problem, site_list(problem, design)))
 
     def _problem(self) -> Problem:

@@ -13,8 +13,9 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from ..arrays.types import Floats
+from ..benders.choose import risk_of
 from ..benders.conditioning import TOLERANCE, Point, divisors, usable, without_dust
-from ..benders.risk import Risk, risk_of
+from ..benders.risk import Risk
 from ..benders.root import cut_root
 from ..benders.search import Search
 from ..block import untransformed_block
@@ -262,6 +263,12 @@ class _Master(Transformed):
             warn(
                 f"The master's solver stays {shortfall / size:.2%} under cuts that it already has, "
                 "so the design is optimal only to that gap. Tighten its tolerances.",
+                BoundWarning,
+            )
+        if valuation.upper - cost > 1e-6 * size:
+            warn(
+                f"The states of this design are too many to list, so the objective is a lower bound, "
+                f"by up to {(valuation.upper - cost) / size:.2%}. evaluate() gives the interval.",
                 BoundWarning,
             )
         theta[0] += cost - theta.sum()

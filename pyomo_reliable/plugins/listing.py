@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..benders.choose import refuse_an_unknown_tail
 from ..disruption import laws
-from ..disruption.laws import Finite, Independent, Nested
+from ..disruption.distributions import Exactly
+from ..disruption.laws import Finite, Independent, Nested, PairLimits, Product
 from ..errors import BoundWarning, ReliableLocationError, warn
 from ..problem import Problem
 from ..reading.reading import Reading
@@ -24,22 +26,40 @@ class Listing:
 def nested_problem(reading: Reading, route: str) -> Problem:
     """Put nested scenarios in place of the worst case, with a warning if that may be less."""
     problem = reading.problem
-    if problem.distribution != "worst_case":
+    if problem.ambiguity is None or isinstance(problem.ambiguity, PairLimits):
         return problem
-    if not problem.nested_is_exact:
+    refuse_an_unknown_tail(problem)
+    law = problem.distribution
+    if problem.needs_a_search:
+        silence = "; distribution='nested' asks for this form and silences the warning"
         warn(
             f"{route} uses the nested scenarios, which are not proven to be the worst case for "
             f"this model, so its optimum is only a lower bound on the worst-case cost. "
-            f"{reading.outline().headline} SolverFactory('reliable') finds the true worst case; "
-            "distribution='nested' asks for this form and silences the warning.",
+            f"{reading.outline().headline} SolverFactory('reliable') finds the true worst case"
+            f"{silence * isinstance(law, str)}.",
             BoundWarning,
         )
-    return replace(problem, distribution="nested")
+    return replace(problem, distribution="nested" if isinstance(law, str) else Exactly(law))
 
 
 def list_scenarios(reading: Reading, route: str) -> Listing:
     problem = reading.problem
     weight, level, disrupted = problem.conservativeness, problem.cvar, problem.laws
+    if weight > 0 and isinstance(problem.ambiguity, PairLimits):
+        raise ReliableLocationError(
+            f"{route} needs one list of scenarios, but the worst law of {problem.distribution!r} "
+            "depends on the design. Use SolverFactory('reliable') or reliable.benders."
+        )
+    if (
+        weight > 0
+        and isinstance(product := disrupted[0][1], Product)
+        and not laws.is_listable(disrupted)
+    ):
+        raise ReliableLocationError(
+            f"{route} would have up to {product.most_states():,} scenarios under "
+            f"{problem.distribution!r}, past the limit of {laws.MOST_LISTED:,}. Use "
+            "SolverFactory('reliable') or reliable.benders, which never list them."
+        )
     if weight > 0 and any(isinstance(law, Independent) for _, law in disrupted):
         raise ReliableLocationError(
             f"{route} cannot list the exponentially many scenarios of independent failures. Use a "

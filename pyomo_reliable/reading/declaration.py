@@ -12,14 +12,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
+from .. import values
 from ..arrays.types import Floats, Indices
-from ..disruption.distributions import Distribution, check_distribution
+from ..disruption.distributions import Distribution, check_distribution, failure_under
 from ..errors import ReliableLocationError
 from ..problem import check_conservativeness, check_cvar
-from . import penalty_keys, values
+from ..values import is_component, is_function
+from . import penalty_keys
 from .components import refuse_kernel
 from .functions import rebound
-from .values import is_component, is_function
 
 _VARIABLES = ("open", "first_stage", "operating")
 
@@ -64,7 +65,9 @@ class Declaration:
         if any(map(is_function, rules)) or not all(map(_is_constructed, rules)):
             return
         sites = self.first_variables()[0]
-        if _is_literal(self.failure):
+        if self.failure is not None and _is_literal(self.failure):
+            values.probabilities(self.failure, sites, self.owner)
+        elif self.failure is None and isinstance(self.distribution, str):
             self.probabilities(sites)
         self.operating_variables()
         for key, given in self.penalised():
@@ -133,7 +136,10 @@ class Declaration:
             )
 
     def probabilities(self, sites: list[Hashable]) -> Floats:
-        return values.probabilities(self.failure, sites, self.owner)
+        given = (
+            None if self.failure is None else values.probabilities(self.failure, sites, self.owner)
+        )
+        return failure_under(self.distribution, sites, given, self.owner)
 
     def penalised(self) -> list[tuple[Any, Any]]:
         """Each key of `penalty`, with what was given for it."""
@@ -188,6 +194,13 @@ class Declaration:
                 entries = values.tabulate(self.failure, sites, "failure", self.owner)
                 state["failure"] = dict(zip(sites, entries, strict=True))
         with contextlib.suppress(ReliableLocationError):
+            if isinstance(self.distribution, Distribution) and _has_functions(
+                vars(self.distribution)
+            ):
+                state["distribution"] = self.distribution.settled(
+                    self.first_variables()[0], self.owner
+                )
+        with contextlib.suppress(ReliableLocationError):
             state["penalty"] = {
                 key: self._entries(key, given, penalty_keys.rows_of(key)[1])
                 if is_function(given)
@@ -221,6 +234,12 @@ def _is_constructed(thing: Any) -> bool:
     if isinstance(thing, list | penalty_keys.Group):
         return all(map(_is_constructed, thing if isinstance(thing, list) else thing.members))
     return not is_component(thing) or thing.parent_component().is_constructed()
+
+
+def _has_functions(thing: Any) -> bool:
+    return (
+        any(map(_has_functions, thing.values())) if isinstance(thing, dict) else is_function(thing)
+    )
 
 
 def _is_literal(given: Any) -> bool:

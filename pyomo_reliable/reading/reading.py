@@ -203,4 +203,8 @@ def read(
         source = read_source(declaration, rows, only_objective(objectives), clock)
         clock.check()
         stages = split(source)
-    return Reading(stages, declaration.probabilities(stages.sites), options_of(declaration), clock)
+    law, *weights = options_of(declaration)
+    law = law if isinstance(law, str) else law.settled(stages.sites, declaration.owner)
+    return Reading(
+        stages, declaration.probabilities(stages.sites), (law, weights[0], weights[1]), clock
+    )

@@ -12,10 +12,11 @@ from scipy import sparse
 
 from ..arrays.types import Floats, Indices, Mask
 from ..clock import UNLIMITED, Clock
-from ..disruption.laws import Blend, Independent, Law, Nested
+from ..disruption.laws import Blend, Finite, Independent, Law, Nested, Product
 from .assignment_cuts import Ranking, independent_cuts, nested_cuts, prices
 from .base import SHORTAGE_TOLERANCE, Recourse, Service, by_site
 from .cuts import Cuts, Planes
+from .product_cuts import Members, product_cost, product_cuts
 from .tactics import CLOSED_FORM
 
 _FEWEST_GROUPS, _MOST_GROUPS = 24, 300  # fewer take more rounds, and more a slower master
@@ -67,7 +68,7 @@ class Assignment(Recourse):
     def _strands(self, x: Floats) -> bool:
         return bool((self._cover @ x < 1 - SHORTAGE_TOLERANCE).any())
 
-    def _failure(self, law: Nested | Independent) -> Floats:
+    def _failure(self, law: Nested | Independent | Product) -> Floats:
         return np.append(law.failure, 0.0)[self.site_of]
 
     def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
@@ -96,6 +97,27 @@ class Assignment(Recourse):
     def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
         return Planes(np.ones(len(self._cover)), self._cover)
 
+    def cost_table(self, x: Floats, sites: Indices, clock: Clock) -> Floats | None:
+        opened, table = x > 0.5, np.zeros(2 ** len(sites))
+        if self._needy.any():
+            return None
+
+        def cheapest(columns: Mask) -> Floats:
+            return np.column_stack([self._cost[:, opened & columns], self._fallback]).min(axis=1)
+
+        offers = [cheapest(self.site_of == site) for site in sites]
+        without, size = cheapest(~np.isin(self.site_of, sites)), max(1, 2**20 >> len(sites))
+        for start in range(0, len(without), size):
+            clock.check()
+            costs = without[None, start : start + size]
+            for offer in offers:  # each site doubles the table
+                costs = np.vstack([costs, np.minimum(costs, offer[start : start + size])])
+            table += costs.sum(axis=1)
+        return table
+
+    def expected_relaxation(self, x: Floats, law: Law, clock: Clock) -> float:
+        return self.expected_bracket(x, law, clock)[0]
+
     def has_formula_for(self, law: Law) -> bool:
         return True
 
@@ -108,11 +130,14 @@ class Assignment(Recourse):
     def expected_bracket(
         self, x: Floats, law: Law, clock: Clock, tolerance: float = 0.0, enough: float = math.inf
     ) -> tuple[float, float]:
+        if isinstance(law, Product) and not self._strands(x * self.alive(law.hardest[0])):
+            members = Members(law, self.site_of, np.flatnonzero(x > 0.5))
+            return product_cost(self._cost, self._fallback, members, clock)
         cost = self.expected_cost(x, law, clock)
         return cost, cost
 
     def expected_cost(self, x: Floats, law: Law, clock: Clock = UNLIMITED) -> float:
-        if not isinstance(law, Nested | Independent):
+        if isinstance(law, Finite):
             return super().expected_bracket(x, law, clock)[1]
         if self._strands(x * self.alive(law.hardest[0])):
             return math.inf
@@ -132,12 +157,15 @@ class Assignment(Recourse):
     def expected_cuts(
         self, x: Floats, law: Law, bands: int = 1, clock: Clock = UNLIMITED, coarse: bool = False
     ) -> Cuts:
-        if not isinstance(law, Nested | Independent):
+        if isinstance(law, Finite):
             return super().expected_cuts(x, law, bands, clock)
         if self._strands(x * self.alive(law.hardest[0])):
             return self.feasibility_cuts(x, law.hardest[0])
-        make = nested_cuts if isinstance(law, Nested) else independent_cuts
-        constant, slope = make(self._ranking, self._failure(law), x, clock)
+        if isinstance(law, Product):
+            constant, slope = product_cuts(self._ranking, law, self.site_of, x, clock)
+        else:
+            make = nested_cuts if isinstance(law, Nested) else independent_cuts
+            constant, slope = make(self._ranking, self._failure(law), x, clock)
         return Cuts.of(self._grouped(constant), self._grouped(slope))
 
 

@@ -18,11 +18,13 @@ from ..disruption import laws
 from ..disruption.laws import Blend, Finite, Law
 from .cuts import FEASIBILITY, Cuts, Planes, clipped
 from .lanes import Lanes
+from .likely import LikelyStates
 from .tactics import LARGE_LPS
 
 SHORTAGE_TOLERANCE = 1e-7
 """In customers' worth. The LPs' own tolerance, so that they agree on what can operate."""
 _THETAS = 32  # bands of scenarios times parts of the cost: more slow the master, fewer the root
+_FEW_SCENARIOS, _FEW_STATES = 256, 32  # of a product law, and of one design: these are just listed
 _COARSE_STEP = 0.5  # sites' worth by which scenarios that share their planes may differ
 
 
@@ -176,13 +178,36 @@ class Recourse(ABC):
         """Whether expected costs and cuts under this law need no list of its scenarios."""
         return False
 
+    def can_bound(self, law: Blend) -> bool:
+        """Whether expected costs and cuts can be had without a list of all of its scenarios."""
+        bounded = self.monotone and bool(np.isfinite(self.floor).all())
+        return bounded or all(self.has_formula_for(part) for _, part in law)
+
+    def _unlisted(self, x: Floats, law: Law) -> laws.Independent | laws.Product | None:
+        """The law, if it is better bounded from its likely states than listed."""
+        if isinstance(law, laws.Independent | laws.Product) and self.can_bound(((1.0, law),)):
+            return law if law.most_states(self.open_sites(x)) > _FEW_STATES else None
+        return None
+
+    @cached_property
+    def _likely(self) -> LikelyStates:
+        return LikelyStates(self)
+
+    def _fails_at_worst(self, x: Floats, law: Law, clock: Clock) -> bool:
+        return self.planes_at(x * self.alive(law.hardest), clock)[-1] is None
+
     def expected_relaxation(self, x: Floats, law: Law, clock: Clock) -> float:
         """The height of `expected_cuts` at a design: its cost, unless plans are integer."""
+        if unlisted := self._unlisted(x, law):
+            fails = self._fails_at_worst(x, law, clock)
+            return math.inf if fails else float(self._likely.cuts(x, unlisted, clock).at(x).sum())
         listed = law.listed(self.open_sites(x))
         return expectation(listed.probability, self.relaxed_costs(x, listed, clock))
 
     def as_base(self, law: Blend) -> tuple[Blend, Floats]:
         """The law in the form that cuts are made for, and the probability of each band of it."""
+        if not laws.is_listable(law, most=_FEW_SCENARIOS) and self.can_bound(law):
+            return law, np.ones(1)
         listed = laws.listed(law).merged()
         count = len(listed.probability)
         bands = max(1, min(count, _THETAS // len(self.floor)))
@@ -195,6 +220,10 @@ class Recourse(ABC):
         self, x: Floats, law: Law, clock: Clock, tolerance: float = 0.0, enough: float = math.inf
     ) -> tuple[float, float]:
         """Bounds on the expected cost: within `tolerance`, unless the lower one passes `enough`."""
+        if unlisted := self._unlisted(x, law):
+            if self.bracket(x * self.alive(law.hardest[0]), clock, math.inf)[1] == math.inf:
+                return math.inf, math.inf
+            return self._likely.bracket(x, unlisted, clock, tolerance, enough)
         listed = law.listed(self.open_sites(x))
         points, state = self.states(x, listed)
         weight = total(state, listed.probability, len(points))
@@ -208,6 +237,10 @@ class Recourse(ABC):
 
         Planes hold in every scenario, so `coarse` cuts borrow them from a like one.
         """
+        if unlisted := self._unlisted(x, law):
+            if self._fails_at_worst(x, law, clock):
+                return self.feasibility_cuts(x, law.hardest[0], clock)
+            return self._likely.cuts(x, unlisted, clock)
         listed = law.listed(self.open_sites(x))
         points, state = self.states(x, listed)
         solved = _representatives(points * self.linked) if coarse else np.arange(len(points))

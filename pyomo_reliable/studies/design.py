@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays.types import Floats
 from ..disruption.distributions import Distribution, Sample
 from ..errors import BoundWarning, warn
-from ..evaluation import SAMPLE_SIZE, CannotOperate, Scenario, evaluate
+from ..evaluation import SAMPLE_SIZE, CannotOperate, Scenario, evaluate, under
 from ..problem import Problem
 from ..recourse.base import Service
 from .running import percent, table
@@ -32,7 +32,7 @@ def service(problem: Problem, x: Floats, down: Iterable[Hashable] = ()) -> Servi
 def _services(
     problem: Problem, x: Floats, distribution: str | Distribution | None
 ) -> Iterator[tuple[Scenario, Service]]:
-    problem = problem if distribution is None else replace(problem, distribution=distribution)
+    problem = problem if distribution is None else under(problem, distribution)
     evaluation = evaluate(problem, x)
     if not evaluation.scenarios:
         evaluation = evaluate(

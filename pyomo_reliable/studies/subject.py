@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from .. import values
 from ..arrays.types import Floats
 from ..block import find_block
 from ..errors import ReliableLocationError
 from ..evaluation import design_for, site_list
 from ..models.network import Network
 from ..problem import Problem
-from ..reading import values
 from ..reading.reading import Reading
 
 Design = Iterable[Hashable] | None

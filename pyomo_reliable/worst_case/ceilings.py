@@ -20,7 +20,6 @@ from ..recourse.base import Recourse
 from .master import StateLP
 
 MOST_SITES = 13
-_STATES_PER_ROUND = 40
 
 
 def bound_by_ceilings(
@@ -46,9 +45,9 @@ def bound_by_ceilings(
             if np.isinf(high).any():
                 floors.add(states[high.argmax()], math.inf)
                 return math.inf
-            lower, allowed = _solved(floors, states, low, seeds)
+            lower, allowed = floors.solve_over(states, low, seeds)
             ceilings = floors.emptied()
-            upper = _solved(ceilings, states, high, seeds)[0]
+            upper = ceilings.solve_over(states, high, seeds)[0]
             seeds = [*chain, *map(_number, ceilings.support())]
             if upper - lower <= max(tolerance, 1e-9 * abs(lower)) or lower >= enough:
                 return upper
@@ -72,16 +71,3 @@ def bound_by_ceilings(
 
 def _number(state: Mask) -> int:
     return int(state @ (1 << np.arange(len(state))))
-
-
-def _solved(lp: StateLP, states: Mask, costs: Floats, seeds: list[int]) -> tuple[float, Floats]:
-    """The worst expectation of `costs`, and how high each could be without raising it."""
-    new = seeds
-    while True:
-        added = [lp.add(states[n], float(costs[n])) for n in new]
-        value, worth, threshold = lp.solve()
-        allowed = threshold - states @ worth
-        excess = costs - allowed
-        if excess.max() <= 1e-10 * np.abs(costs).max() or not (any(added) or new is seeds):
-            return value, allowed
-        new = np.argsort(-excess)[:_STATES_PER_ROUND].tolist()

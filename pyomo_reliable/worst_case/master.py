@@ -10,6 +10,8 @@ from ..arrays import highs
 from ..arrays.types import Floats, Indices, Mask
 from ..disruption.laws import Finite
 
+_STATES_PER_ROUND = 40
+
 
 class StateLP:
     def __init__(self, least: Floats, most: Floats) -> None:
@@ -43,16 +45,25 @@ class StateLP:
         scale = 1e-4 * (np.abs(costs).max() or 1.0)
         if count > held:
             new = np.column_stack([np.ones(count - held), ~np.array(self.states[held:])])
-            column, row = np.nonzero(new)
-            starts, nothing = np.searchsorted(column, np.arange(len(new))), np.zeros(len(new))
-            entries = len(row), starts, row, np.ones(len(row))
-            self._lp.addCols(len(new), nothing, nothing, nothing + np.inf, *entries)
+            highs.add_columns(self._lp, np.zeros(len(new)), new)
         self._lp.changeColsCost(count, np.arange(count), -costs / scale)
         highs.reoptimise(self._lp)
         solution = self._lp.getSolution()
         self._probability = np.maximum(solution.col_value, 0.0)
         duals = -scale * np.array(solution.row_dual)
         return float(self._probability @ costs), duals[1:], float(duals.sum())
+
+    def solve_over(self, states: Mask, costs: Floats, seeds: list[int]) -> tuple[float, Floats]:
+        """The worst expectation of `costs`, and how high each could be without raising it."""
+        new = seeds
+        while True:
+            added = [self.add(states[n], float(costs[n])) for n in new]
+            value, worth, threshold = self.solve()
+            allowed = threshold - states @ worth
+            excess = costs - allowed
+            if excess.max() <= 1e-10 * np.abs(costs).max() or not (any(added) or new is seeds):
+                return value, allowed
+            new = np.argsort(-excess)[:_STATES_PER_ROUND].tolist()
 
     def support(self) -> list[Mask]:
         return [self.states[s] for s in np.flatnonzero(self._probability)]

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.types import Floats
-from ..errors import ReliableLocationError, some
+from .arrays.types import Floats
+from .errors import ReliableLocationError, some
 
 
 def is_component(thing: Any) -> bool:
@@ -139,11 +139,13 @@ def numbers(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Floa
     return result
 
 
-def probabilities(given: Any, sites: Sequence[Hashable], model: Any = None) -> Floats:
-    failure = numbers(tabulate(given, sites, "failure", model), sites, "failure")
+def probabilities(
+    given: Any, sites: Sequence[Hashable], model: Any = None, what: str = "failure"
+) -> Floats:
+    failure = numbers(tabulate(given, sites, what, model), sites, what)
     for j in np.flatnonzero((failure < 0) | (failure > 1)).tolist():
         raise ReliableLocationError(
-            f"failure for {sites[j]!r} is {failure[j]:g}, outside [0, 1]. Give a probability; "
+            f"{what} for {sites[j]!r} is {failure[j]:g}, outside [0, 1]. Give a probability; "
             "if it is a percentage, divide it by 100."
         )
     return failure

@@ -1,0 +1,191 @@
+"""Laws for planners who know more than each site's probability: regions, causes, correlations."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .. import values
+from ..arrays.types import Floats
+from ..errors import ReliableLocationError, some
+from . import history, laws
+from .distributions import Distribution
+from .hazard import worst_case_correlation
+from .laws import Blend, Independent, Nested, PairLimits, Product
+
+
+class Regions(Distribution):
+    """The worst case within each region, and independence between regions.
+
+    `region_of` maps each site to its region: a mapping, Series, Param, sequence or function.
+    """
+
+    def __init__(self, region_of: Any) -> None:
+        if isinstance(region_of, str | Real) or region_of is None:
+            raise ReliableLocationError(
+                f"region_of is {region_of!r}. Give a mapping or a function from site to region."
+            )
+        self.region_of = region_of
+
+    @classmethod
+    def from_history(
+        cls, table: Any, sites: Sequence[Hashable] | None = None, threshold: float = 0.5
+    ) -> Regions:
+        """Group the sites that fail together. `sites` renames the columns.
+
+        Two groups join if, on average, their sites have at least `threshold` of the largest
+        correlation that their frequencies allow. So at 0.5 they are nearer nested than independent.
+        """
+        return cls(history.groups(table, sites, threshold))
+
+    def settled(self, sites: Sequence[Hashable], model: Any = None) -> Regions:
+        found = values.tabulate(self.region_of, sites, "region_of", model, lambda _: True)
+        regions = [entry() if hasattr(entry, "is_fixed") else entry for entry in found]
+        for site, region in zip(sites, regions, strict=True):
+            if region is None or not isinstance(region, Hashable) or region != region:
+                raise ReliableLocationError(
+                    f"region_of for {site!r} is {region!r}. Give every site one region."
+                )
+        return Regions(dict(zip(sites, regions, strict=True)))
+
+    def _causes(self, sites: Sequence[Hashable], failure: Floats) -> Floats:
+        number: dict[Hashable, int] = {}
+        region = [number.setdefault(r, len(number)) for r in self.settled(sites).region_of.values()]
+        return failure * (np.array(region) == np.arange(len(number))[:, None])
+
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
+        return ((1.0, Product.of(self._causes(sites, failure), np.zeros_like(failure))),)
+
+    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> laws.Ambiguity:
+        return laws.ambiguity_of(self.laws(sites, failure)[0][1])
+
+    def __repr__(self) -> str:
+        if isinstance(self.region_of, Mapping):
+            return f"Regions({some(dict.fromkeys(self.region_of.values()), 4)})"
+        return "Regions(...)"
+
+
+class Hazards(Distribution):
+    """Independent causes, each with the worst correlation, and independent `local` failures.
+
+    `causes` maps a name to each site's chance of being struck, in any form that `failure` takes.
+    """
+
+    def __init__(self, causes: Mapping[Hashable, Any], local: Any = 0) -> None:
+        if not hasattr(causes, "items"):
+            raise ReliableLocationError(
+                f"causes is a {type(causes).__name__}. Map each cause's name to its "
+                "probabilities, as in Hazards({'storm': {'Austin': 0.1, 'Boise': 0}})."
+            )
+        self.causes, self.local = dict(causes.items()), local
+
+    def _table(self, sites: Sequence[Hashable], model: Any = None) -> Floats:
+        """A row for each cause, and last the local failures."""
+        named = [(f"the cause {name!r}", given) for name, given in self.causes.items()]
+        named.append(("local", self.local))
+        return np.array([values.probabilities(given, sites, model, what) for what, given in named])
+
+    def settled(self, sites: Sequence[Hashable], model: Any = None) -> Hazards:
+        *causes, local = (
+            dict(zip(sites, row, strict=True)) for row in self._table(sites, model).tolist()
+        )
+        return Hazards(dict(zip(self.causes, causes, strict=True)), local)
+
+    def implied_failure(self, sites: Sequence[Hashable]) -> Floats:
+        return laws.struck_by_any(self._table(sites))
+
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
+        table = self._table(sites)
+        return ((1.0, Product.of(table[:-1], table[-1])),)
+
+    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> laws.Ambiguity:
+        return laws.ambiguity_of(self.laws(sites, failure)[0][1])
+
+    def __repr__(self) -> str:
+        return f"Hazards({some(self.causes, 4)})"
+
+
+class MaxCorrelation(Distribution):
+    """The worst law with the block's probabilities whose correlations are at most `limit`.
+
+    `limit` is from 0 to 1: a number, a matrix or DataFrame by site, or a function of two sites.
+    """
+
+    def __init__(self, limit: Any) -> None:
+        if isinstance(limit, str | Real) or limit is None:
+            _check_limit(limit, "")
+        self.limit = limit
+
+    @classmethod
+    def from_history(
+        cls, table: Any, confidence: float = 0.95, sites: Sequence[Hashable] | None = None
+    ) -> MaxCorrelation:
+        """An upper confidence limit for each pair's correlation. `sites` renames the columns."""
+        labels, limits = history.correlation_limits(table, sites, confidence)
+        rows = (dict(zip(labels, row, strict=True)) for row in limits.tolist())
+        return cls(dict(zip(labels, rows, strict=True)))
+
+    def _matrix(self, sites: Sequence[Hashable]) -> Floats:
+        limit, count = self.limit, len(sites)
+        try:
+            if hasattr(limit, "loc"):
+                limit = limit.loc[list(sites), list(sites)]
+            elif values.is_function(limit):
+                limit = [[1 if a == b else limit(a, b) for b in sites] for a in sites]
+            elif isinstance(limit, Mapping):
+                limit = [[1 if a == b else _entry(limit, a, b) for b in sites] for a in sites]
+            elif hasattr(limit, "is_fixed"):
+                limit = limit()
+            matrix = np.array(limit, dtype=float)
+        except Exception as error:
+            raise ReliableLocationError(
+                f"limit has no number for some pair of sites ({type(error).__name__}: {error}). "
+                f"Give one for every pair of {some(map(repr, sites))}."
+            ) from error
+        if matrix.shape not in ((), (count, count)):
+            raise ReliableLocationError(
+                f"limit has shape {matrix.shape}. Give a number, or a {count} by {count} matrix."
+            )
+        matrix = np.where(np.eye(count, dtype=bool), 1.0, matrix)
+        for a, b in np.argwhere(~((matrix >= 0) & (matrix <= 1 + 1e-9)))[:1]:
+            _check_limit(float(matrix[a, b]), f" for {sites[a]!r} and {sites[b]!r}")
+        return np.minimum(matrix, matrix.T)  # a pair has one correlation, which must meet both
+
+    def settled(self, sites: Sequence[Hashable], model: Any = None) -> MaxCorrelation:
+        return self if isinstance(self.limit, Real) else MaxCorrelation(self._matrix(sites))
+
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
+        """The most nested mixture that meets the limits. It bounds every design from below."""
+        largest = worst_case_correlation(failure)
+        beta = min(1.0, float((self._matrix(sites)[largest > 0] / largest[largest > 0]).min()))
+        beta = 1.0 if beta > 1 - 1e-12 else beta
+        return laws.blend((beta, Nested(failure)), (1 - beta, Independent(failure)))
+
+    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> laws.Ambiguity:
+        if not any(isinstance(law, Independent) for _, law in self.laws(sites, failure)):
+            return Nested(failure)
+        spread = np.sqrt(failure * (1 - failure))
+        return PairLimits(
+            failure, np.outer(failure, failure) + self._matrix(sites) * np.outer(spread, spread)
+        )
+
+    def __repr__(self) -> str:
+        return f"MaxCorrelation({self.limit if isinstance(self.limit, Real) else 'by pair'})"
+
+
+def _entry(table: Mapping[Any, Any], a: Hashable, b: Hashable) -> Any:
+    """By pairs in either order, or by one site and then the other."""
+    for pair in ((a, b), (b, a)):
+        if pair in table:
+            return table[pair]
+    return table[a][b]
+
+
+def _check_limit(limit: Any, where: str) -> None:
+    if not (isinstance(limit, Real) and 0 <= float(limit) <= 1):
+        raise ReliableLocationError(
+            f"limit{where} is {limit!r}. Give a correlation from 0 to 1; for a negative one, give 0."
+        )
