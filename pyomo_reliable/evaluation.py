@@ -14,6 +14,7 @@ import numpy as np
 
 from .arrays import highs
 from .arrays.program import Program, mentions
+from .arrays.tolerances import NOISE
 from .arrays.types import Floats, Mask
 from .benders.loop import WIDEST_USEFUL_GAP, solve
 from .clock import UNLIMITED, Clock
@@ -149,7 +150,10 @@ def evaluate(
 ) -> Evaluation:
     """The plain expected value of design `x` under the problem's distribution."""
     opened, basis = problem.recourse.open_sites(x), basis_of(problem, x, clock)
-    status, spread = ("bounded", (0.0, basis.doubt)) if basis.doubt else ("exact", (0.0, 0.0))
+    noise = 0.0 if basis.law else NOISE * abs(basis.operating)
+    status, spread = (
+        ("bounded", (-noise, basis.doubt + noise)) if basis.doubt else ("exact", (0.0, 0.0))
+    )
     operating, scenarios = basis.operating, []
     if basis.law is not None:
         law = basis.law.merged(opened)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ from .arrays.types import Floats
 from .benders.choose import SAMPLE_SIZE
 from .benders.loop import Solution
 from .benders.search import Step
-from .errors import BoundWarning, warn
+from .errors import BoundWarning, some, warn
 from .evaluation import Evaluation, evaluate
 from .problem import Problem
 
@@ -43,6 +44,17 @@ class Result:
     interval: tuple[float, float] | None = None
     """A 95% confidence interval for an estimated `total`."""
     progress: Sequence[Step] = field(default=(), repr=False)
+
+    def _repr_html_(self) -> str:
+        total = "none" if self.total is None else f"{self.total:,.2f}"
+        facts = {
+            "status": f"{self.status}: {MESSAGES[self.status]}",
+            "total": total,
+            "bounds": f"{self.lower_bound:,.2f} to {self.upper_bound:,.2f}",
+            "open": some(self.open_sites, 30) or "none",
+        }
+        rows = (f"<tr><th>{k}</th><td>{html.escape(text)}</td></tr>" for k, text in facts.items())
+        return f"<table>{''.join(rows)}</table>"
 
 
 def summarise(problem: Problem, solution: Solution) -> Result:

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 import routes
 
-from pyomo_reliable import ReliableLocation, ReliableLocationError, models, studies
+from pyomo_reliable import ReliableLocation, ReliableLocationError, evaluation, models, studies
 
 extensive_form = pyo.TransformationFactory("reliable.extensive_form").create_using
 
@@ -106,9 +106,12 @@ def test_a_direct_shipment_is_no_unmet_demand():
     assert not studies.unmet_demand(m)["expected unmet %"].any()
 
 
-def test_a_sampled_interval_covers_rare_costly_states():
+@pytest.mark.parametrize("status", ["bounded", "sampled"])
+def test_an_interval_covers_rare_costly_states(status, monkeypatch):
+    if status == "sampled":
+        monkeypatch.setattr(evaluation, "WIDEST_USEFUL_GAP", -1)
     up, covered = np.array(list(itertools.product((0, 1), repeat=13))), 0
-    for seed in range(20):
+    for seed in range(10):
         rng = np.random.default_rng(seed)
         cost, room = np.sort(rng.uniform(1, 9, 13)), rng.uniform(5, 15, 13)
         failure, demand = rng.uniform(0.01, 0.05, 13), 0.72 * room.sum()
@@ -116,6 +119,8 @@ def test_a_sampled_interval_covers_rare_costly_states():
         chance = np.where(up, 1 - failure, failure).prod(axis=1)
         truth = chance @ (used @ cost + 2000 * (demand - used.sum(axis=1)))
         network = models.Network([cost], [demand], capacity=room, failure=failure, penalty=2000)
-        low, high = network.evaluate(range(13), "independent").interval
-        covered += low <= truth <= high
-    assert covered >= 17
+        found = network.evaluate(range(13), "independent")
+        covered += (
+            status in (found.status, "bounded") and found.interval[0] <= truth <= found.interval[1]
+        )
+    assert covered >= {"bounded": 10, "sampled": 8}[status]

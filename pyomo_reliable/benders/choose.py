@@ -37,7 +37,7 @@ def risk_of(problem: Problem) -> Risk:
     if problem.needs_a_search:
         raise ReliableLocationError(
             f"{problem.distribution!r} has too many states to list, and an open site can make this "
-            "model dearer, so nothing bounds the rest. Use distribution='worst_case', which covers it."
+            "model dearer. Use distribution='worst_case', which covers it."
         )
     return sampled_risk(problem)
 
@@ -45,8 +45,8 @@ def risk_of(problem: Problem) -> Risk:
 def refuse_an_unknown_tail(problem: Problem) -> None:
     if problem.cvar and problem.needs_a_search and not isinstance(problem.ambiguity, Nested):
         raise ReliableLocationError(
-            f"The worst cvar under {problem.distribution!r} is not known for this model. Drop cvar, "
-            "or use distribution='worst_case', which covers it."
+            f"The worst cvar under {problem.distribution!r} is not known for this model. Drop "
+            "cvar, or use distribution='worst_case', which covers it."
         )
 
 

@@ -51,6 +51,8 @@ class Risk:
             for _, part in self.base
         )
         """Only the likely states of the law are solved."""
+        if self.is_partial:
+            self.tactics = replace(self.tactics, cut_period=1)
         self.tight = not self._recourse.integer and not self.is_partial
         """At a design, `cuts` reach the risk."""
         self.share_of_gap = 0.01 if self.tight else 0.4
@@ -183,9 +185,10 @@ class TailRisk(Risk):
     def __init__(self, problem: Problem, disrupted: Blend) -> None:
         if not laws.is_listable(disrupted):
             raise ReliableLocationError(
-                "cvar under independent failures or causes needs every state listed, which is too many past "
-                f"{laws.MOST_ENUMERATED_SITES} sites. Use distribution=Sample({problem.distribution!r}, "
-                "size=500) for an estimate, or the default worst case for a guarantee."
+                "cvar under independent failures or causes needs every state listed, which is too "
+                f"many past {laws.MOST_ENUMERATED_SITES} sites. Use distribution=Sample("
+                f"{problem.distribution!r}, size=500) for an estimate, or the default worst case "
+                "for a guarantee."
             )
         super().__init__(problem, weighted(problem, disrupted))
         self._listed = laws.listed(disrupted).merged()

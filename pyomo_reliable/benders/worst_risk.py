@@ -34,7 +34,7 @@ class WorstCaseRisk(Risk):
 
     def learn(self, x: Floats, valuation: Valuation, margin: float, clock: Clock) -> bool:
         """Once a law beats the nested one by `margin`, every point gets a bad law of its own."""
-        problem, is_first = self._problem, self._pool is None
+        is_first = self._pool is None
         if not self._recourse.monotone or valuation.lower == math.inf:
             return False
         if self._pool is None:

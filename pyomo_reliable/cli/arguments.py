@@ -14,7 +14,7 @@ from ..files.wide import LABELS
 from ..version import __version__
 
 _EXIT_CODES = "Exit codes: 0 solved, 2 bad input, 3 infeasible, 4 stopped early or not proven."
-_LAWS = ("worst_case", "nested", "independent", "none", "history")
+_LAWS = ("worst_case", "nested", "independent", "none", "history", "regions", "hazards")
 
 
 def _number(text: str) -> float:
@@ -167,9 +167,11 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         "--distribution",
         type=lambda text: text.replace("-", "_"),
         choices=_LAWS,
-        help="how failures coincide (default: worst_case)",
+        help="how failures coincide (default: worst_case); regions takes a region column, and "
+        "hazards each --epicenter as a cause",
     )
     add("--beta", type=_number, help="in place of --law: from independent (0) to nested (1)")
+    add("--max-correlation", type=_number, metavar="LIMIT", help="in place of --law: from 0 to 1")
     add("--sample", type=int, metavar="N", help="replace the law by N seeded draws from it")
     add(
         "--gamma",
@@ -184,10 +186,16 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("solving").add_argument
     add("--solver", default="highs", help="any Pyomo MIP solver, for the master (default: highs)")
     add("--gap", type=_number, default=1e-4, help="the relative gap (default: 0.0001)")
+    add("--threads", type=int, help="scenario problems to solve at once (default: all cores)")
     add("--time-limit", type=_number, metavar="SECONDS", help="for each solve")
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON, and nothing else, on standard output")
     add("--csv", metavar="FILE", help="also write the table as CSV")
+    add(
+        "--plan",
+        metavar="FILE.xlsx|FILE.csv",
+        help="also write sites, customers, scenarios and cost",
+    )
     add("--report", metavar="FILE.html", help="also write a self-contained page")
 
 
@@ -200,8 +208,14 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("demo", help="the usual and the robust design for 60 US cities")
+    template = commands.add_parser("template", help="write a small example to fill in")
+    template.add_argument(
+        "path", metavar="FILE.xlsx|FOLDER", help="a workbook, or a folder for CSV"
+    )
     for name, purpose in (
         ("solve", "find the best design"),
+        ("evaluate", "cost the sites that are open today, beside the best design"),
+        ("check", "say what was read, and solve nothing"),
         ("compare", "cost the designs for no failures, independence and the worst case under each"),
         ("export", "write the extensive form as an LP or MPS file"),
     ):
@@ -209,6 +223,14 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
             name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False
         )
         _add_input(command)
+        if name in ("evaluate", "check"):
+            command.add_argument(
+                "--open",
+                action="append",
+                required=name == "evaluate",
+                metavar="A,B,C",
+                help="today's sites; repeat the flag for names that hold a comma",
+            )
         if name == "export":
             command.add_argument("-o", "--output", required=True, metavar="FILE.lp|FILE.mps")
             command.add_argument(

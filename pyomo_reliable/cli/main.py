@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import sys
 import warnings
@@ -13,21 +12,20 @@ from typing import Any
 
 from ..arrays.highs import SolverFailure
 from ..disruption.distributions import Mixture, Sample
+from ..disruption.knowledge import MaxCorrelation
 from ..errors import MissingExtraError, ReliableLocationError
 from ..files import NetworkFile, read_network
-from ..files.writing import write_csv
-from ..outcome import MESSAGES, Result
-from ..report.page import check_extras, write_report
-from ..studies.comparison import comparison_rows, total_under
-from ..studies.design import share_rows
-from ..studies.running import Solver, label, worst_status
-from ..studies.subject import subject_of
+from ..files.sheet import split_name
+from ..report.page import check_extras
+from ..report.plan import plan_files
 from .arguments import parse
+from .commands import BAD_INPUT, SOLVED, STOPPED, check, compare, solve
 from .demo import demo
+from .describe import describe
 from .export import export
-from .output import amount, print_json, print_table, printable
+from .output import printable
+from .template import write_template
 
-SOLVED, BAD_INPUT, INFEASIBLE, STOPPED = 0, 2, 3, 4
 _PASSED_ON = (
     "format family customers costs flows history confidence epicenter alpha theta units "
     "west_positive trust_coordinates sheet skip_rows encoding decimal p demand fixed_cost capacity "
@@ -50,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = show
         try:
-            return demo() if options.command == "demo" else _run(options)
+            return _run(options)
         except (ReliableLocationError, MissingExtraError) as error:
             print(f"error: {printable(error)}", file=sys.stderr)
             return BAD_INPUT
@@ -63,27 +61,36 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(options: Namespace) -> int:
+    if options.command in ("demo", "template"):
+        return demo() if options.command == "demo" else write_template(options.path)
     _check_outputs(options)
     source = _read(options)
-    if options.command == "export":
-        model = export(source.network, options.output, options.max_size)
-        _describe(source)
-        print(f"Wrote {printable(options.output)}, with {len(model.reliable.scenarios)} scenarios.")
-        return SOLVED
-    solving = {
-        "mip_solver": options.solver,
-        "rel_gap": options.gap,
-        "time_limit": options.time_limit,
+    commands = {
+        "solve": solve,
+        "evaluate": solve,
+        "compare": compare,
+        "check": check,
+        "export": _export,
     }
-    return (_solve if options.command == "solve" else _compare)(options, source, solving)
+    return commands[options.command](options, source)
+
+
+def _export(options: Namespace, source: NetworkFile) -> int:
+    source.network._problem()  # so that bad input is refused before anything is printed
+    describe(source, sys.stdout)
+    model = export(source.network, options.output, options.max_size)
+    print(f"Wrote {printable(options.output)}, with {len(model.reliable.scenarios)} scenarios.")
+    return SOLVED
 
 
 def _check_outputs(options: Namespace) -> None:
     """Before the work, which may be long."""
     given = vars(options)
-    inputs = [given[name] for name in ("file", "customers", "costs", "flows", "history")]
-    taken = {Path(path).resolve() for path in inputs if path}
-    for path in filter(None, map(given.get, ("report", "csv", "output"))):
+    named = filter(None, map(given.get, ("file", "customers", "costs", "flows", "history")))
+    inputs = [Path(split_name(path)[0]) for path in named]
+    taken = {p.resolve() for path in inputs for p in (path, *path.glob("*.[ct]sv"))}
+    outputs = [*filter(None, map(given.get, ("report", "csv", "output")))]
+    for path in outputs + (list(plan_files(options.plan).values()) if given.get("plan") else []):
         target = Path(path).resolve()
         if target in taken:
             raise ReliableLocationError(
@@ -99,134 +106,22 @@ def _check_outputs(options: Namespace) -> None:
 
 
 def _read(options: Namespace) -> NetworkFile:
-    if options.beta is not None and options.law:
-        raise ReliableLocationError("--beta and --law both choose the law. Give one of them.")
-    law = options.law if options.beta is None else Mixture(options.beta)
-    if options.sample is not None:
-        law = Sample(law or "worst_case", options.sample)
+    chosen = {"--law": options.law}
+    chosen["--beta"] = None if options.beta is None else Mixture(options.beta)
+    limit = options.max_correlation
+    chosen["--max-correlation"] = None if limit is None else MaxCorrelation(limit)
+    flags = [flag for flag, law in chosen.items() if law is not None]
+    if len(flags) > 1:
+        raise ReliableLocationError(f"{' and '.join(flags)} each choose the law. Give one of them.")
     passed = {name: getattr(options, name) for name in _PASSED_ON.split()}
-    return read_network(
+    source = read_network(
         options.file,
         columns=dict(options.column),
-        distribution=law,
+        distribution=chosen[flags[0]] if flags else None,
         conservativeness=options.gamma,
         **passed,
     )
-
-
-def _describe(source: NetworkFile) -> None:
-    network = source.network
-    print(
-        f"{source.family}: {len(network.customers):,} customers, {len(network.sites):,} candidate "
-        f"sites. Distances: {source.units}."
-    )
-    for note in source.notes:
-        print(printable(note))
-
-
-def _facts(source: NetworkFile) -> dict[str, Any]:
-    return {
-        "model": source.family,
-        "units": source.units,
-        "forbidden_pairs": source.forbidden_pairs,
-        "notes": source.notes,
-    }
-
-
-def _exit_code(status: str) -> int:
-    return {"optimal": SOLVED, "infeasible": INFEASIBLE}.get(status, STOPPED)
-
-
-def _recommend(options: Namespace, source: NetworkFile, solving: dict[str, Any]) -> Result:
-    with contextlib.redirect_stdout(sys.stderr):  # Pyomo logs to standard output
-        result = source.network.solve(**solving)
-        if options.report and result.total is not None and result.status != "interrupted":
-            write_report(options.report, source, result, **solving)
-        elif options.report:
-            print(f"No report was written. {MESSAGES[result.status]}")
-    return result
-
-
-def _solve(options: Namespace, source: NetworkFile, solving: dict[str, Any]) -> int:
-    result, subject = _recommend(options, source, solving), subject_of(source.network)
-    problem, shares, normal = subject.problem, [], None
-    if result.total is not None:
-        shares = share_rows(subject, result.open_sites)
-        normal = total_under(problem, subject.design(result.open_sites), "none")[0]
-    header = ("site", "failure probability", "share of demand %")
-    if options.csv and result.total is not None:
-        write_csv({options.csv: [header, *shares]})
-    if options.json:
-        content = {
-            "status": result.status,
-            "total": result.total,
-            "open": result.open_sites,
-            "lower_bound": result.lower_bound,
-            "upper_bound": result.upper_bound,
-            "gap": result.gap,
-            "confidence_interval": result.interval,
-            "normal_total": normal,
-            "law": options.law or label(problem.distribution).replace(" ", "_"),
-            "gamma": problem.conservativeness,
-            "cvar": problem.cvar,
-        }
-        print_json(content | _facts(source))
-        return _exit_code(result.status)
-    _describe(source)
-    print(f"{result.status.replace('_', ' ')}: {MESSAGES[result.status]}\n")
-    if shares:
-        print_table([header, *((site, f"{q:.4f}", f"{share:.1f}") for site, q, share in shares)])
-        print()
-    if result.status != "infeasible":
-        gap = f"{result.gap:.4%}" if result.gap < float("inf") else "-"
-        bounds = [("lower bound", amount(result.lower_bound)), ("gap", gap)]
-        if result.interval:
-            bounds = [("95% confidence interval", " to ".join(map(amount, result.interval)))]
-        print_table(
-            [
-                (f"total ({label(problem.distribution)})", amount(result.total)),
-                *bounds,
-                ("total with nothing down", amount(normal)),
-            ]
-        )
-    return _exit_code(result.status)
-
-
-def _compare(options: Namespace, source: NetworkFile, solving: dict[str, Any]) -> int:
-    problem = subject_of(source.network).problem
-    laws = list(dict.fromkeys(["none", "independent", "worst_case", problem.distribution]))
-    with contextlib.redirect_stdout(sys.stderr):
-        rows = comparison_rows(problem, laws, Solver(**solving), None, sys.stderr.isatty())
-    if options.report:
-        _recommend(options, source, solving)
-    if options.csv:
-        write_csv({options.csv: [list(rows[0]), *(list(row.values()) for row in rows)]})
-    infeasible = any(str(row.get("error")).startswith("infeasible") for row in rows)
-    status = "infeasible" if infeasible else worst_status([row["status"] for row in rows])
-    if options.json:
-        renamed = [
-            {k.replace(" %", "_percent").replace(" ", "_"): v for k, v in row.items()}
-            for row in rows
-        ]
-        print_json({"status": status, "comparison": renamed} | _facts(source))
-        return _exit_code(status)
-    _describe(source)
-    print()
-    lines = [
-        (
-            row["designed for"],
-            row["actual law"],
-            row["status"],
-            amount(row["total"]),
-            amount(row["regret"]),
-            amount(row["regret %"]),
-        )
-        for row in rows
-    ]
-    print_table(
-        [("designed for", "actual law", "status", "total", "regret", "regret %"), *lines], left=3
-    )
-    print()
-    for row in rows[:: len(laws)]:
-        print(printable(f"{row['designed for']}: {row.get('error') or ', '.join(row['open'])}"))
-    return _exit_code(status)
+    if options.sample is not None:
+        held = source.network.options
+        held["distribution"] = Sample(held["distribution"], options.sample)
+    return source

@@ -72,11 +72,11 @@ def failure_under(
                 "failure is missing. Give each site's probability; only Hazards implies them."
             )
         return given
-    for j in np.flatnonzero(~np.isclose(implied if given is None else given, implied, 1e-4, 1e-6)):
-        assert given is not None
+    given = implied if given is None else given
+    for j in np.flatnonzero(~np.isclose(given, implied, 1e-4, 1e-6)).tolist():
         raise ReliableLocationError(
-            f"failure for {sites[j]!r} is {given[j]:.6g}, which disagrees with the {implied[j]:.6g} "
-            f"that {distribution!r} implies. Leave failure out, or correct one of them."
+            f"failure for {sites[j]!r} is {given[j]:.6g}, which disagrees with the "
+            f"{implied[j]:.6g} that {distribution!r} implies. Leave failure out, or correct one."
         )
     return implied
 

@@ -14,7 +14,7 @@ from ..errors import ReliableLocationError, some
 from . import history, laws
 from .distributions import Distribution
 from .hazard import worst_case_correlation
-from .laws import Blend, Independent, Nested, PairLimits, Product
+from .laws import Ambiguity, Blend, Independent, Nested, PairLimits, Product
 
 
 class Regions(Distribution):
@@ -59,7 +59,7 @@ class Regions(Distribution):
     def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
         return ((1.0, Product.of(self._causes(sites, failure), np.zeros_like(failure))),)
 
-    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> laws.Ambiguity:
+    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity:
         return laws.ambiguity_of(self.laws(sites, failure)[0][1])
 
     def __repr__(self) -> str:
@@ -101,7 +101,7 @@ class Hazards(Distribution):
         table = self._table(sites)
         return ((1.0, Product.of(table[:-1], table[-1])),)
 
-    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> laws.Ambiguity:
+    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity:
         return laws.ambiguity_of(self.laws(sites, failure)[0][1])
 
     def __repr__(self) -> str:
@@ -164,7 +164,7 @@ class MaxCorrelation(Distribution):
         beta = 1.0 if beta > 1 - 1e-12 else beta
         return laws.blend((beta, Nested(failure)), (1 - beta, Independent(failure)))
 
-    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> laws.Ambiguity:
+    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity:
         if not any(isinstance(law, Independent) for _, law in self.laws(sites, failure)):
             return Nested(failure)
         spread = np.sqrt(failure * (1 - failure))
@@ -186,6 +186,4 @@ def _entry(table: Mapping[Any, Any], a: Hashable, b: Hashable) -> Any:
 
 def _check_limit(limit: Any, where: str) -> None:
     if not (isinstance(limit, Real) and 0 <= float(limit) <= 1):
-        raise ReliableLocationError(
-            f"limit{where} is {limit!r}. Give a correlation from 0 to 1; for a negative one, give 0."
-        )
+        raise ReliableLocationError(f"limit{where} is {limit!r}. Give a correlation from 0 to 1.")

@@ -139,7 +139,7 @@ class Independent(_Causes):
 
 @dataclass(frozen=True)
 class Product(_Causes):
-    """The nested law of each `shared` cause, and `local` failures, all independent of each other."""
+    """The nested law of each `shared` cause, and `local` failures, all independent."""
 
     shared: Floats
     local: Floats

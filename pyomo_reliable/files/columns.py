@@ -22,7 +22,7 @@ SYNONYMS = {
     "failure": "failure failureprobability failureprob failprob probability prob q risk pfail "
     "disruptionprobability probabilityoffailure failurerate",
     "penalty": "penalty penaltycost emergcost emergencycost shortagecost lostsalescost omega",
-    "region": "region zone",
+    "region": "region",
     "latitude": "latitude lat",
     "longitude": "longitude lon long lng",
     "x": "x xcoord xcoordinate easting",

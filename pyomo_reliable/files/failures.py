@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from ..disruption.distributions import Scenarios
 from ..disruption.hazard import great_circle, hazard
 from ..disruption.history import estimate_failure
+from ..disruption.knowledge import Hazards, Regions
 from ..errors import ReliableLocationError
 from .draft import Draft
 from .history import read_history
@@ -50,6 +51,11 @@ def fill_failure(
             else cdist(draft.site_places, sources)
         )
         data["failure"] = hazard(away, alpha, theta)
+        if options.get("distribution") == "hazards":
+            each = zip(away.T, *np.broadcast_arrays(alpha, theta, away[0])[:2], strict=True)
+            options["distribution"] = Hazards(
+                {f"source {n}": hazard(*c) for n, c in enumerate(each, 1)}
+            )
     elif history:
         outages = read_history(history, data["sites"], **dialect)
         data["failure"] = estimate_failure(outages, confidence=confidence)
@@ -66,3 +72,33 @@ def fill_failure(
             )
         draft.notes.append("No failure probabilities were given, so no site fails.")
         data["failure"] = 0.0
+    _choose_the_law(draft, options, history, dialect)
+
+
+def _choose_the_law(
+    draft: Draft, options: dict[str, Any], history: str | Path | None, dialect: dict[str, Any]
+) -> None:
+    """A region column changes nothing unless asked for: it may as well be a sales region."""
+    law, sites = options.get("distribution"), draft.sites
+    if law == "hazards":
+        raise ReliableLocationError("--law hazards needs its causes: an --epicenter for each.")
+    if law != "regions":
+        if law is None and sites and sites.has("region"):
+            draft.notes.append(
+                "The regions are not used. To make them fail apart, pass --law regions."
+            )
+    elif sites and sites.has("region"):
+        options["distribution"] = Regions(sites.regions())
+    elif history:
+        options["distribution"] = Regions.from_history(
+            read_history(history, draft.data["sites"], **dialect)
+        )
+    else:
+        raise ReliableLocationError(
+            "--law regions needs a region column, or --history to infer them."
+        )
+    if law == "regions":
+        count = len(set(options["distribution"].region_of.values()))
+        draft.notes.append(
+            f"Failures are independent between {count} regions, and at their worst within each."
+        )

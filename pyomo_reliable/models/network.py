@@ -16,6 +16,7 @@ from ..arrays.types import Floats
 from ..benders import loop
 from ..clock import Clock
 from ..disruption.distributions import Distribution, failure_under
+from ..disruption.knowledge import Regions
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..evaluation import Evaluation, design_for, evaluate, site_list, under
 from ..masters.mip import master_solver
@@ -126,10 +127,16 @@ class Network:
                 f"{some(repr(places[j]) for j in both)} must be both open and closed. Choose one."
             )
 
-        if isinstance(distribution, Distribution):
-            if distribution.implied_failure(places) is not None:
-                given = None if failure is None else values.probabilities(failure, places)
-                failure = failure_under(distribution, places, given)
+        if (
+            isinstance(distribution, Distribution)
+            and distribution.implied_failure(places) is not None
+        ):
+            if fortify is not None:
+                raise ReliableLocationError(
+                    "Hazards has no probabilities for hardened sites. List those as sites too."
+                )
+            given = None if failure is None else values.probabilities(failure, places)
+            failure = failure_under(distribution, places, given)
         self.can_fail = failure is not None
         if not self.can_fail and (penalty is not None or fortify is not None):
             raise ReliableLocationError(
@@ -143,6 +150,9 @@ class Network:
         self.budget = fortify.budget if fortify else None
         if fortify is not None:
             self._add_hardened_sites(fortify)
+        if isinstance(distribution, Regions) and fortify is not None:
+            region = list(distribution.settled(places).region_of.values())
+            self.options["distribution"] = Regions([region[n] for n in self.place])
         self.fixed_cost = amounts(fixed_cost, places, "fixed_cost", signed=True)[self.place]
         self.fixed_cost += self.hardening
         self.capacity = (
@@ -204,13 +214,8 @@ class Network:
         """As `SolverFactory("reliable")` does, straight from the arrays."""
         for name, number in (("rel_gap", rel_gap), ("time_limit", time_limit or 0.0)):
             amounts(number, ["solve"], name)
-        clock, problem = Clock(time_limit), self._problem()
-        with on_a_terminal(1) as report:
-            mip = master_solver(mip_solver)
-            solution = loop.solve(
-                problem, rel_gap, clock, mip, report, threads=thread_count(threads)
-            )
-        return summarise(problem, solution)
+        clock = Clock(time_limit)
+        return solved(self._problem(), clock, mip_solver, rel_gap, threads)
 
     def evaluate(
         self, design: Iterable[Hashable], distribution: str | Distribution | None = None
@@ -288,6 +293,15 @@ class Network:
         load = np.broadcast_to(self.demand[:, None], cost.shape)
         limits = TransportData(cost, fallback, load, self.capacity, np.ones(cost.shape))
         return Transport(limits, self.single_source, site_of, self.customers)
+
+
+def solved(
+    problem: Problem, clock: Clock, mip_solver: Any, rel_gap: float, threads: int | None
+) -> Result:
+    mip, count = master_solver(mip_solver), thread_count(threads)
+    with on_a_terminal(problem.sense) as report:
+        solution = loop.solve(problem, rel_gap, clock, mip, report, threads=count)
+    return summarise(problem, solution)
 
 
 def _count(p: Any, sites: int) -> int | None:

@@ -267,8 +267,8 @@ class _Master(Transformed):
             )
         if valuation.upper - cost > 1e-6 * size:
             warn(
-                f"The states of this design are too many to list, so the objective is a lower bound, "
-                f"by up to {(valuation.upper - cost) / size:.2%}. evaluate() gives the interval.",
+                f"The states of this design are too many to list, so the objective is a lower "
+                f"bound, by up to {(valuation.upper - cost) / size:.2%}. See evaluate().",
                 BoundWarning,
             )
         theta[0] += cost - theta.sum()

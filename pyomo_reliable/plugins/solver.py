@@ -45,6 +45,11 @@ _LOADING_SECONDS_PER_VARIABLE = 3e-7
 DOC = "Benders decomposition for ReliableLocation models."
 
 
+class _Results(SolverResults):
+    def _repr_html_(self) -> str | None:
+        return vars(self)["summary"]._repr_html_() if "summary" in vars(self) else None
+
+
 class Solved(NamedTuple):
     results: SolverResults
     solution: Solution
@@ -162,7 +167,7 @@ def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: 
 def _results(
     model: Any, reading: Reading | None, solution: Solution, clock: Clock
 ) -> SolverResults:
-    results = SolverResults()
+    results = _Results()
     problem, solver = results.problem, results.solver
     problem.name = model.name
     problem.lower_bound, problem.upper_bound = -math.inf, math.inf
@@ -179,8 +184,8 @@ def _results(
         problem.number_of_constraints = len(stages.source.rows)
         if solution.status == "sampled":
             solver.estimate, solver.confidence_interval = result.total, result.interval
-        # Not a results field, so that writing the results stays short.
-        vars(results)["progress"] = result.progress
+        # Not results fields, so that writing the results stays short.
+        results.__dict__.update(progress=result.progress, summary=result)
     solver.wallclock_time = clock.elapsed
     return results
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,10 @@ class Structure:
         text = f"Structure: {self.name}. Nested scenarios {worst}."
         where = f" at row '{self.blocking_row}'" if self.blocking_row else ""
         return f"{text} No fast path{where}: {self.reason}." if self.reason else text
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{escape(line)}</li>" for line in (*self.stages, *self.rewrites))
+        return f"<p>{escape(self.headline)}</p><ul>{items}</ul>"
 
     def __str__(self) -> str:
         return "\n- ".join([self.headline, *self.stages, *self.rewrites])

@@ -14,7 +14,7 @@ from ..arrays.types import Floats, Indices, Mask
 from ..clock import UNLIMITED, Clock
 from ..disruption.laws import Blend, Finite, Independent, Law, Nested, Product
 from .assignment_cuts import Ranking, independent_cuts, nested_cuts, prices
-from .base import SHORTAGE_TOLERANCE, Recourse, Service, by_site
+from .base import SHORTAGE_TOLERANCE, Recourse, Service
 from .cuts import Cuts, Planes
 from .product_cuts import Members, product_cost, product_cuts
 from .tactics import CLOSED_FORM
@@ -78,13 +78,20 @@ class Assignment(Recourse):
 
     def choice(self, x: Floats) -> Indices:
         """The column that serves each customer, or -1 for its fallback."""
-        offered = np.where(self._usable & (x > 0.5), self._cost, np.inf)
-        return np.where(np.isfinite(offered.min(axis=1)), offered.argmin(axis=1), -1)
+        opened = np.flatnonzero(x > 0.5)
+        offered = np.where(self._usable[:, opened], self._cost[:, opened], np.inf)
+        offered = np.column_stack([offered, np.full(len(offered), np.finfo(float).max)])
+        return np.append(opened, -1)[offered.argmin(axis=1)]
 
-    def service(self, x: Floats) -> Service:
+    def whole_costs(self) -> tuple[Floats, Floats, Mask]:
+        fallback = np.where(self._needy, np.inf, self._fallback)
+        return np.where(self._usable, self._cost, np.inf), fallback, self._lost
+
+    def service(self, x: Floats, clock: Clock = UNLIMITED) -> Service:
         choice = self.choice(x)
-        chosen = (choice[:, None] == np.arange(len(x))).astype(float)
-        return Service(by_site(chosen, self.site_of), ((choice < 0) & self._lost).astype(float))
+        chosen = np.append(self.site_of, -1)[choice][:, None] == np.arange(self.site_count)
+        unmet = 1.0 * ((choice < 0) & self._lost)
+        return Service(chosen * 1.0, unmet, self.cost(x), float(unmet @ self._fallback))
 
     def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
         if self._strands(x):

@@ -34,6 +34,9 @@ class Service(NamedTuple):
     by_site: Floats
     """Customers by sites."""
     unmet: Floats
+    cost: float
+    penalty: float
+    """The part of the cost that is for unmet demand."""
 
 
 class Recourse(ABC):
@@ -74,8 +77,8 @@ class Recourse(ABC):
         """Planes under a measure of infeasibility, which is zero wherever x can operate."""
 
     @abstractmethod
-    def service(self, x: Floats) -> Service:
-        """An optimal plan at a design that can operate."""
+    def service(self, x: Floats, clock: Clock = UNLIMITED) -> Service:
+        """At a design that can operate. Out of time, an integer plan may be only a good one."""
 
     def bracket(
         self, x: Floats, clock: Clock, tolerance: float = 0.0, enough: float = -math.inf
@@ -173,6 +176,11 @@ class Recourse(ABC):
         """The height of the planes in each scenario, at a point that can operate in all."""
         points, state = self.states(x, law)
         return self.heights_at(points, clock)[state]
+
+    def whole_costs(self) -> tuple[Floats, Floats, Mask] | None:
+        """If each customer just takes its cheapest way: its cost by column, and without one, and
+        whether that is unmet demand."""
+        return None
 
     def has_formula_for(self, law: Law) -> bool:
         """Whether expected costs and cuts under this law need no list of its scenarios."""

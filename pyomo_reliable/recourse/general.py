@@ -165,8 +165,8 @@ class General(Recourse):
         stopped = stopped_by(self._stage, self._low, self._high, groups)
         return sparse.csr_matrix(stopped.multiply(1 / np.maximum(stopped.sum(axis=0), 1)))
 
-    def service(self, x: Floats) -> Service:
-        plan = self.plan(x)[0]
+    def service(self, x: Floats, clock: Clock = UNLIMITED) -> Service:
+        plan, cost = self.plan(x, clock)
         rows, program = self._demand.rows, self._stage.program
         terms, direct = program.matrix[rows], self._stage.link[rows]
         lower, upper = program.row_lower[rows], program.row_upper[rows]
@@ -175,5 +175,6 @@ class General(Recourse):
         own = direct[:, failing].multiply(x[failing])
         served = terms.multiply(plan) @ self._serving_site.T
         served += own @ membership(self.site_of[failing], self.site_count).T
-        unmet = terms @ np.where(self._demand.shortfall, plan, 0.0)
-        return Service(served.toarray() / wanted[:, None], unmet / wanted)
+        short = np.where(self._demand.shortfall, plan, 0.0)
+        unmet, penalty = terms @ short, float(program.cost @ short)
+        return Service(served.toarray() / wanted[:, None], unmet / wanted, cost, penalty)

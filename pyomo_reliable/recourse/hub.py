@@ -120,10 +120,12 @@ class Hub(Recourse):
         last[arrivals.min(axis=1) > self._fallback] = -1
         return first, last
 
-    def service(self, x: Floats) -> Service:
+    def service(self, x: Floats, clock: Clock = UNLIMITED) -> Service:
         last = self.itinerary(x)[1]
         chosen = last[:, None] == np.arange(len(x))
-        return Service(by_site(chosen * 1.0, self.site_of), ((last < 0) & self._lost) * 1.0)
+        lost = (last < 0) & self._lost
+        penalty = float(self._volume[lost] @ self._fallback[lost])
+        return Service(by_site(chosen * 1.0, self.site_of), lost * 1.0, self.cost(x), penalty)
 
     def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
         if self._needy.any():

@@ -1,7 +1,7 @@
 """Costs and cuts under independent causes, for any recourse that more sites never make dearer.
 
-Most of the probability lies in a few states. Planes bound every other state from below, and a solved
-state with fewer sites up bounds it from above.
+Most of the probability lies in a few states. Planes bound every other state from below, and a
+solved state with fewer sites up bounds it from above.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from ..clock import Clock
 from ..disruption.laws import MOST_LISTED, Independent, Product
 from .cuts import Cuts, Planes
 
-_STATES_FOR_A_CUT, _SOLVES_FOR_A_CUT, _MOST_PLANES = 400, 24, 600
+_STATES_FOR_A_CUT, _SOLVES_FOR_A_CUT, _MOST_PLANES = 200, 8, 1500
 _FIRST_BATCH = 24
 
 
@@ -36,18 +36,22 @@ class LikelyStates:
         self._recourse = recourse
         self._planes: list[Planes] = []
         """Those seen so far. Each holds in every state, and for every design."""
+        self._sums = np.zeros((0, 0))
+        """For each, the constant and then the slopes, summed over the parts."""
 
     def _solve(self, points: Floats, clock: Clock) -> list[Planes]:
         order = np.lexsort(points.T[::-1])  # like states follow each other, for warm starts
-        found = self._recourse.planes_at(points[order], clock)
-        solved = [planes for planes in found if planes]
-        self._planes = (self._planes + solved)[-max(_MOST_PLANES, len(solved)) :]
+        solved = [planes for planes in self._recourse.planes_at(points[order], clock) if planes]
+        known = set(map(id, self._planes))
+        new = [planes for planes in solved if id(planes) not in known]
+        sums = [np.append(planes.constant.sum(), planes.slope.sum(axis=0)) for planes in new]
+        kept = slice(-max(_MOST_PLANES, len(new)), None)
+        self._planes, self._sums = (self._planes + new)[kept], np.array([*self._sums, *sums][kept])
         return [solved[n] for n in np.argsort(order)]
 
     def _heights(self, points: Floats) -> Floats:
         """Points by planes."""
-        constant = np.array([planes.constant.sum() for planes in self._planes])
-        return constant - points @ np.array([planes.slope.sum(axis=0) for planes in self._planes]).T
+        return self._sums[:, 0] - points @ self._sums[:, 1:].T
 
     def cuts(self, x: Floats, law: Independent | Product, clock: Clock) -> Cuts:
         likely, rest = law.likeliest(self._recourse.open_sites(x), _STATES_FOR_A_CUT)
@@ -86,7 +90,8 @@ class LikelyStates:
             lower = float(chance @ low + rest.probability @ beyond)
             upper = float(chance @ high + rest.probability.sum() * hardest)
             doubt = chance * (high - low) * ~solved
-            if upper - lower <= tolerance or lower >= enough or not doubt.any():
+            in_vain = doubt.sum() <= 0.1 * (upper - lower)  # the unlisted states make up the rest
+            if upper - lower <= tolerance or lower >= enough or in_vain:
                 return lower, upper if upper - lower > 1e-12 * abs(lower) else lower
             batch = np.argsort(-doubt)[: max(_FIRST_BATCH, solved.sum() // 2)]
             batch = batch[doubt[batch] > 0]

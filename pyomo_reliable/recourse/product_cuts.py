@@ -53,7 +53,7 @@ class Members:
         return self._chances(order, earlier & (site >= 0))
 
     def _by_region(self, order: Indices, repeated: Mask) -> tuple[Floats, Callable[[int], Floats]]:
-        # A region is down as far as needed when its draw is under the least of the members' chances.
+        # A region is down as far as needed when its draw is under its members' least chance.
         causes = np.unique(self._cause[self.columns])
         own = self._cause[order][:, :, None] == np.append(causes, -1)
         least = np.ones((len(order), order.shape[1] + 1, len(causes) + 1))
@@ -88,7 +88,7 @@ class Members:
 def product_cost(
     cost: Floats, fallback: Floats, members: Members, clock: Clock
 ) -> tuple[float, float]:
-    """Bounds on the expected cost with the members open. They meet unless some state is unlisted."""
+    """Bounds on the expected cost with the members open. They meet unless a state is unlisted."""
     total = most = 0.0
     for block in members.blocks(len(cost), clock):
         offers = cost[block][:, members.columns]

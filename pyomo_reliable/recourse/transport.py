@@ -126,6 +126,9 @@ class Transport(Recourse):
         cost = self._lp.solve(self._seen(x), UNLIMITED)
         return self._lp.shares(), cost
 
-    def service(self, x: Floats) -> Service:
-        shares = self.shares(x)[0]
-        return Service(by_site(shares[:, :-1], self.site_of), shares[:, -1] * self._lost)
+    def service(self, x: Floats, clock: Clock = UNLIMITED) -> Service:
+        shares, cost = self.shares(x, clock)
+        penalty = float(shares[self._lost, -1] @ self._data.fallback[self._lost])
+        return Service(
+            by_site(shares[:, :-1], self.site_of), shares[:, -1] * self._lost, cost, penalty
+        )

@@ -3,6 +3,7 @@
 from .charts import plot_convergence, plot_correlation, plot_frontier, plot_regret, plot_scenarios
 from .map import plot_network
 from .page import write_report
+from .plan import write_plan
 
 __all__ = [
     "plot_convergence",
@@ -11,5 +12,6 @@ __all__ = [
     "plot_network",
     "plot_regret",
     "plot_scenarios",
+    "write_plan",
     "write_report",
 ]

@@ -13,7 +13,8 @@ from ..errors import ReliableLocationError, require
 from ..evaluation import site_list
 from ..studies.design import service
 from ..studies.subject import Design, subject_of
-from .style import BLUE, GREY, axes, literal
+from . import outlines
+from .style import BLUE, GREY, axes, fonts_for, literal
 
 _MOST_LABELS = 30
 
@@ -50,6 +51,11 @@ def plot_network(
     )
 
     ax = axes(ax, (8.5, 5.0))
+    if geographic:
+        middle = outlines.middle_longitude(np.append(sites[:, 0], customers[:, 0]))
+        for places in (sites, customers):
+            places[:, 0] = outlines.unwrapped(places[:, 0], middle)
+        _draw_land(ax, middle)
     i, j = np.nonzero(shares > 1e-6)
     lines = require("matplotlib.collections", "plot").LineCollection
     legs = np.stack([customers[i], sites[j]], axis=1)
@@ -69,7 +75,7 @@ def plot_network(
             zorder=3,
             label="unmet demand",
         )
-    opened = problem.recourse.open_sites(x)
+    opened, load = problem.recourse.open_sites(x), weight @ shares
     ax.scatter(
         *sites[~opened].T,
         s=9,
@@ -82,7 +88,7 @@ def plot_network(
     )
     drawn = ax.scatter(
         *sites[opened].T,
-        s=120,
+        s=(60 + 200 * load / (load.max() or 1.0))[opened],
         c=problem.failure[opened],
         marker="s",
         edgecolors="black",
@@ -102,6 +108,7 @@ def plot_network(
             textcoords="offset points",
             ha="center",
             fontsize=8,
+            fontfamily=fonts_for(str(problem.sites[n])),
             zorder=6,
             bbox={"fc": "white", "ec": "none", "alpha": 0.75, "pad": 1},
         )
@@ -120,6 +127,21 @@ def plot_network(
         markerscale=0.7,
     )
     return ax
+
+
+def _draw_land(ax: Any, middle: float) -> None:
+    shapes = require("matplotlib.collections", "plot").PolyCollection
+    for layer, fill, edge in (
+        ("land", "#f7f6f2", "#a9b1bc"),
+        ("states", "none", "#d9dce1"),
+        ("lakes", "#e3eef6", "none"),
+    ):
+        rings = outlines.rings(layer, middle, 180)
+        ax.add_collection(
+            shapes(rings, facecolors=fill, edgecolors=edge, linewidths=0.5, zorder=0), autolim=False
+        )
+    ax.set_facecolor("#e3eef6")
+    ax.xaxis.set_major_formatter(lambda value, _: f"{outlines.unwrapped(value, 0.0):g}")
 
 
 def _places(positions: Any, labels: Sequence[Hashable], geographic: bool) -> Floats:

@@ -8,33 +8,24 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from ..clock import Clock
 from ..errors import ReliableLocationError, require, some
 from ..evaluation import CannotOperate, Evaluation, evaluate
 from ..files.network import NetworkFile
 from ..files.text import replacing
 from ..outcome import MESSAGES, Result
-from ..studies import compare, frontier, site_shares
-from ..studies.comparison import plain, total_under
+from ..studies import compare, frontier
+from ..studies.comparison import plain
+from ..studies.outlook import Outlook, outlook
 from ..studies.running import label
 from ..studies.subject import Subject, subject_of
 from .charts import plot_frontier, plot_scenarios
-from .map import plot_network
+from .explorer import explorer
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
-       max-width: 56rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h2 { margin-top: 2.2rem; font-size: 1.25rem; border-bottom: 1px solid #d5dae1 }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
-th, td { padding: .3rem .8rem; text-align: right; border-bottom: 1px solid #e5e8ec }
-th:first-child, td:first-child { text-align: left }
-img { max-width: 100% }
-.lead { background: #eef4fa; border-left: 4px solid #1f6fb2; padding: .8rem 1rem }
-.caution { background: #fdf3e7; border-left: 4px solid #d9730d; padding: .8rem 1rem }
-footer { color: #5b6472; font-size: .85rem; margin-top: 2.5rem }
-"""
 _GAMMAS = (0, 0.1, 0.2, 0.4, 0.7, 1)
 _WORST_SHOWN = 6
 
@@ -53,16 +44,19 @@ def write_report(
         raise ReliableLocationError(f"There is no design to report. {MESSAGES[result.status]}")
     subject = subject_of(source.network)
     table = compare(subject, progress=False, **solver_options)
-    x = subject.design(result.open_sites)
-    normal = total_under(subject.problem, x, "none")[0]
+    clock = Clock(solver_options.get("time_limit"))
+    chosen = outlook(subject, subject.design(result.open_sites), clock)
+    usual_sites = table["open"].iloc[0]
+    usual = None if usual_sites is None else outlook(subject, subject.design(usual_sites), clock)
     try:
-        worst = evaluate(plain(subject.problem, "worst_case"), x)
+        worst = evaluate(plain(subject.problem, "worst_case"), chosen.x, clock)
     except CannotOperate:
         worst = None
     sections = [
         "<h1>Reliable network design</h1>",
-        _recommendation(subject, result, table, normal, worst),
-        _map(subject, source, result),
+        _recommendation(result, chosen, usual),
+        explorer(source, chosen, usual),
+        _sites(chosen),
         _comparison(table),
         _scenarios(worst),
         _frontier(frontier(subject, _GAMMAS, progress=False, **solver_options)),
@@ -71,9 +65,9 @@ def write_report(
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>Reliable network design</title><style>{_STYLE}</style></head><body>\n"
+        f"<title>Reliable network design</title><style>{_asset('page.css')}</style></head><body>\n"
         + "\n".join(sections)
-        + "\n</body></html>\n"
+        + f"\n<script>{_asset('explorer.js')}</script></body></html>\n"
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
@@ -117,58 +111,51 @@ def _caution(statuses: Iterable[str]) -> str:
     return f'<p class="caution">Not all of these figures are proven or exact ({causes}).</p>'
 
 
-def _recommendation(
-    subject: Subject, result: Result, comparison: Any, normal: float, worst_case: Evaluation | None
-) -> str:
+def _recommendation(result: Result, chosen: Outlook, usual: Outlook | None) -> str:
     sites = result.open_sites
-    worst, status = (worst_case.total, worst_case.status) if worst_case else (math.inf, "exact")
-    text = (
-        f"<b>Open {len(sites)} site{'s' * (len(sites) != 1)}: {escape(some(sites, 30))}.</b> "
-        f"With nothing down this costs {_amount(normal)}."
-    )
-    if status != "exact":
-        text += f" Its worst case is not known exactly, and costs at least {_amount(worst)}."
-    elif math.isfinite(worst):
-        text += f" However failures are correlated, the expected cost is at most {_amount(worst)}."
-    usual = comparison[comparison["designed for"] == label("none")].set_index("actual law")["total"]
-    usual_normal, usual_worst = (usual.astype(float)[label(law)] for law in ("none", "worst_case"))
-    if (
-        status == "exact"
-        and math.isfinite(usual_worst - worst)
-        and usual_worst > worst * (1 + 1e-9)
-    ):
-        text += (
-            f" Against the design that ignores failures, that is "
-            f"{_amount(normal - usual_normal)} more in normal times, and "
-            f"{_amount(usual_worst - worst)} less in the worst case."
-        )
-    caution = ""
+    listed = f": {escape(some(sites, 30))}" if sites else ""
+    text = f"<b>Open {len(sites)} site{'s' * (len(sites) != 1)}{listed}.</b> "
+    text += _against_the_usual_design(chosen, usual)
+    cautions = [f'<p class="caution">{escape(line)}</p>' for line in chosen.explanations()]
     if result.status != "optimal":
         gap = f" The gap is {result.gap:.2%}." if math.isfinite(result.gap) else ""
-        caution = f'<p class="caution">{MESSAGES[result.status]}{gap}</p>'
-    shares = site_shares(subject, sites).itertuples(index=False)
-    rows = [(site, f"{q:.2%}", f"{share:.1f}%") for site, q, share in shares]
-    table = _table(["Site", "Chance of being down", "Share of demand"], rows)
-    return f'<h2>Recommendation</h2>{caution}<p class="lead">{text}</p>{table}'
+        cautions.insert(0, f'<p class="caution">{MESSAGES[result.status]}{gap}</p>')
+    return f'<p class="lead">{text}</p>{"".join(cautions)}{_caution([chosen.status])}'
 
 
-def _map(subject: Subject, source: NetworkFile, result: Result) -> str:
-    if not source.customer_positions:
-        return "<h2>Map</h2><p>The input has no coordinates, so there is no map.</p>"
+def _against_the_usual_design(chosen: Outlook, usual: Outlook | None) -> str:
+    """Two sentences: on normal times, and on failures."""
+    normal = f"In normal times that costs {_amount(chosen.normal_total)}"
+    law = label(chosen.subject.problem.distribution)
+    failing = f"Allowing for failures ({escape(law)}), it costs {_amount(chosen.total)} on average"
+    if usual is None:
+        return f"{normal}. {failing}."
+    if usual.open_sites == chosen.open_sites:
+        return f"{normal}, and it is also the usual design, which ignores failures. {failing}."
 
-    def draw(ax: Any) -> None:
-        plot_network(
-            subject,
-            source.site_positions,
-            result.open_sites,
-            ax=ax,
-            customer_positions=source.customer_positions,
-            geographic=source.geographic,
-        )
+    def change(ours: float, theirs: float, words: tuple[str, str]) -> str:
+        share = f" ({abs(ours / theirs - 1):.1%})" if theirs else ""
+        return f"{_amount(abs(ours - theirs))}{share} {words[ours < theirs]}"
 
-    return "<h2>Map</h2>" + _picture(
-        draw, "Open sites and the customers that they serve", (8.5, 4.2)
-    )
+    normal += f", {change(chosen.normal_total, usual.normal_total, ('more', 'less'))}"
+    normal += " than the usual design, which ignores failures."
+    if math.isinf(usual.total):
+        return f"{normal} {failing}, where the usual design cannot always operate."
+    saving = change(chosen.total, usual.total, ("more than the usual design", "saved"))
+    return f"{normal} {failing}, with {saving}."
+
+
+def _sites(chosen: Outlook) -> str:
+    rows = [
+        (site, f"{q:.2%}", _amount(load), f"{share:.1f}%")
+        for site, q, load, share in chosen.loads()
+    ]
+    table = _table(["Site", "Chance of being down", "Load", "Share of demand"], rows)
+    return f"<h2>Open sites</h2>{table}<p>{escape(chosen.unserved_sentence())}</p>"
+
+
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def _comparison(table: Any) -> str:
@@ -231,4 +218,5 @@ def _footer(subject: Subject, source: NetworkFile, result: Result) -> str:
         + f"; objective {_amount(result.total)}.",
         *source.notes,
     ]
-    return f"<footer>{escape(' '.join(facts))} Method: Lu, Ran and Shen (2015).</footer>"
+    credit = " Outlines: Natural Earth." * source.geographic
+    return f"<footer>{escape(' '.join(facts))} Method: Lu, Ran and Shen (2015).{credit}</footer>"

@@ -7,6 +7,7 @@ regret, a benefit or a cost is never negative for want of a sign.
 from .comparison import compare, sweep
 from .curves import correlation_curve, crossover, frontier
 from .design import backup_chains, site_losses, site_shares, unmet_demand
+from .tables import plan
 
 __all__ = [
     "backup_chains",
@@ -14,6 +15,7 @@ __all__ = [
     "correlation_curve",
     "crossover",
     "frontier",
+    "plan",
     "site_losses",
     "site_shares",
     "sweep",

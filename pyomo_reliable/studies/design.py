@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays.types import Floats
+from ..clock import UNLIMITED, Clock
 from ..disruption.distributions import Distribution, Sample
 from ..errors import BoundWarning, warn
 from ..evaluation import SAMPLE_SIZE, CannotOperate, Scenario, evaluate, under
@@ -20,13 +21,15 @@ from .subject import Design, Subject, subject_of
 _NOISE = 1e-9
 
 
-def service(problem: Problem, x: Floats, down: Iterable[Hashable] = ()) -> Service:
+def service(
+    problem: Problem, x: Floats, down: Iterable[Hashable] = (), clock: Clock = UNLIMITED
+) -> Service:
     down = list(down)
     up = np.array([site not in down for site in problem.sites])
     alive = x * problem.recourse.alive(up)
-    if problem.recourse.cost(alive) == np.inf:
+    if not problem.recourse.operates(alive):
         raise CannotOperate(problem, x, up)
-    return problem.recourse.service(alive)
+    return problem.recourse.service(alive, clock)
 
 
 def _services(

@@ -17,7 +17,7 @@ from ..disruption.distributions import Distribution, Scenarios
 from ..errors import require
 from ..masters.mip import master_solver
 from ..outcome import MESSAGES
-from ..parallel import run_all
+from ..parallel import run_all, thread_count
 from ..problem import Problem
 from ..recourse.base import Recourse
 
@@ -54,6 +54,7 @@ class Solver:
     mip_solver: Any = "highs"
     rel_gap: float = 1e-4
     time_limit: float | None = None
+    threads: int | None = 1
     _recent: list[Solution] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
@@ -61,7 +62,9 @@ class Solver:
 
     def solve(self, problem: Problem) -> Solution:
         clock, mip = Clock(self.time_limit), master_solver(self.mip_solver)
-        solution = loop.solve(problem, self.rel_gap, clock, mip, neighbours=self._recent)
+        solution = loop.solve(
+            problem, self.rel_gap, clock, mip, None, self._recent, thread_count(self.threads)
+        )
         if solution.x is None:
             raise NoDesign(f"{solution.status}: {MESSAGES[solution.status]}")
         self._recent = [*self._recent, solution][-_REMEMBERED:]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ class Subject:
     """The first stage for a list of sites, or the solved one for None."""
     sizes: Callable[[], tuple[Floats, Floats]]
     """Each customer's demand, and its weight in a share of all demand."""
+    capacity: Floats | None = None
+    """Of each site, in a `Network` that has any."""
 
 
 def subject_of(model: Any) -> Subject:
@@ -40,13 +43,17 @@ def subject_of(model: Any) -> Subject:
     return Subject(
         reading.problem,
         lambda design: block._design(reading, design),
-        lambda: _sizes(reading, block.demand),
+        cache(lambda: _sizes(reading, block.demand)),
     )
 
 
 def _of_network(network: Network) -> Subject:
     problem = network._problem()
-    demand = network.demand if network.flow is None else network.flow[network.flow > 0]
+    demand = network.demand
+    if network.flow is not None:
+        demand = (
+            network.flow.sum(axis=1) if network.single_source else network.flow[network.flow > 0]
+        )
 
     def design(sites: Design) -> Floats:
         if sites is None:
@@ -55,7 +62,7 @@ def _of_network(network: Network) -> Subject:
             )
         return design_for(problem, site_list(problem, sites))
 
-    return Subject(problem, design, lambda: (demand, demand))
+    return Subject(problem, design, lambda: (demand, demand), network.capacity)
 
 
 def _sizes(reading: Reading, given: Any) -> tuple[Floats, Floats]:

@@ -26,7 +26,7 @@ def worst_within(
     clock: Clock,
     tolerance: float = 0.0,
 ) -> WorstCase:
-    """`base` is one of those laws. Past the limits of a table, the marginals alone bound the rest."""
+    """`base` is one of those laws. Past a table's limits, the marginals alone give a bound."""
     failure = known.failure
 
     def by_marginals() -> WorstCase:

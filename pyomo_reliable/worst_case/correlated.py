@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import highs
-from ..arrays.types import Floats, Mask
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import Clock
 from ..disruption.laws import Finite, PairLimits
 from ..recourse.base import Recourse
@@ -31,7 +31,8 @@ def worst_within_limits(
     lp, exact = highs.empty(presolve="off", **_TIGHT), np.arange(rows.shape[1]) <= len(sites)
     lp.addRows(len(exact), np.where(exact, 1.0, -np.inf), np.ones(len(exact)), 0, 0 * exact, [], [])
 
-    held, new = np.zeros(0, dtype=int), _to_start_from(down, failure)
+    held: Indices = np.zeros(0, dtype=int)
+    new = _to_start_from(down, failure)
     while len(new):
         highs.add_columns(lp, -(costs * unit / size)[new], rows[new])
         held = np.append(held, new)
@@ -47,7 +48,7 @@ def worst_within_limits(
     return float(probability @ costs), probability
 
 
-def _to_start_from(down: Mask, failure: Floats) -> Floats:
+def _to_start_from(down: Mask, failure: Floats) -> Indices:
     """All states if they are few. Otherwise those that are likeliest under independence."""
     return np.argsort(-np.where(down, failure, 1 - failure).prod(axis=1))[:512]
 

@@ -1,7 +1,7 @@
 """The worst law under independent causes, where no proof says that each cause's is the nested one.
 
-The expected cost is linear in each cause's law, so some worst law has a vertex for every cause. With
-all causes but one held at vertices, the last one's is an LP.
+The expected cost is linear in each cause's law, so some worst law has a vertex for every cause.
+With all causes but one held at vertices, the last one's is an LP.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..arrays.types import Floats
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import Clock
 from ..disruption.laws import Nested, Product, all_states
 from .master import StateLP
@@ -21,7 +21,7 @@ _MOST_SITES_FOR_VERTICES = 4  # five have about a million bases
 _MOST_COMBINATIONS = 3_000
 _MOST_SWEEPS = 20
 
-Strikes = tuple[Floats, Floats]
+Strikes = tuple[Floats, Indices]
 """A cause's law: the probability of each of its states, and the sites that it spares, as bits."""
 
 
@@ -52,8 +52,8 @@ def worst_product(
     return _combined(laws, len(costs)), False
 
 
-def _bits(up: Floats) -> Floats:
-    return up @ (1 << np.arange(up.shape[1]))
+def _bits(up: Mask) -> Indices:
+    return (up * (1 << np.arange(up.shape[1]))).sum(axis=1)
 
 
 def _nested(cause: Floats) -> Strikes:
@@ -62,7 +62,7 @@ def _nested(cause: Floats) -> Strikes:
 
 
 def _combined(laws: list[Strikes], size: int) -> Floats:
-    probability = np.zeros(size)
+    probability: Floats = np.zeros(size)
     probability[-1] = 1.0
     for chance, spared in laws:
         states = np.flatnonzero(probability)
@@ -78,9 +78,9 @@ def _is_supermodular(costs: Floats) -> bool:
     return bool(least >= -1e-10 * np.abs(costs).max())
 
 
-def _own_states(cause: Floats) -> tuple[Floats, Floats]:
+def _own_states(cause: Floats) -> tuple[Mask, Indices]:
     """Over the sites that the cause can strike, and as bits over all."""
-    own = all_states(np.count_nonzero(cause))
+    own = all_states(int(np.count_nonzero(cause)))
     up = np.ones((len(own), len(cause)), dtype=bool)
     up[:, cause > 0] = own
     return own, _bits(up)
@@ -88,7 +88,7 @@ def _own_states(cause: Floats) -> tuple[Floats, Floats]:
 
 def _vertices(cause: Floats) -> list[Strikes]:
     """Of the laws with these marginals. Empty if they are too many to find."""
-    count = np.count_nonzero(cause)
+    count = int(np.count_nonzero(cause))
     if count > _MOST_SITES_FOR_VERTICES:
         return []
     own, spared = _own_states(cause)

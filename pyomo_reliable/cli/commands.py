@@ -1,0 +1,215 @@
+"""The commands that read a network and answer a question about it."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from ..clock import Clock
+from ..errors import InputWarning, ReliableLocationError, some, warn
+from ..files import NetworkFile
+from ..files.columns import respelled
+from ..files.writing import write_csv
+from ..models.network import solved
+from ..outcome import MESSAGES, Result
+from ..report.page import write_report
+from ..report.plan import save_plan
+from ..studies.comparison import comparison_rows
+from ..studies.outlook import Outlook, outlook
+from ..studies.running import Solver, label, worst_status
+from ..studies.subject import Subject, subject_of
+from .describe import describe, facts
+from .output import amount, print_json, print_table, printable
+
+SOLVED, BAD_INPUT, INFEASIBLE, STOPPED = 0, 2, 3, 4
+_SHARES = ("site", "failure probability", "share of demand %")
+
+
+def _exit_code(status: str) -> int:
+    return {"optimal": SOLVED, "infeasible": INFEASIBLE}.get(status, STOPPED)
+
+
+def _solving(options: Namespace) -> dict[str, Any]:
+    chosen = options.solver, options.gap, options.time_limit, options.threads
+    return dict(zip(("mip_solver", "rel_gap", "time_limit", "threads"), chosen, strict=True))
+
+
+def _start(options: Namespace, source: NetworkFile) -> Subject:
+    subject = subject_of(source.network)
+    _todays_sites(options, subject)
+    describe(source, sys.stderr if options.json else sys.stdout)
+    return subject
+
+
+def check(options: Namespace, source: NetworkFile) -> int:
+    _start(options, source)
+    if options.json:
+        print_json(facts(source))
+    return SOLVED
+
+
+def _todays_sites(options: Namespace, subject: Subject) -> list[str] | None:
+    if vars(options).get("open") is None:
+        return None
+    known = list(map(str, subject.problem.sites))
+    names: list[str] = []
+    for given in options.open:
+        names += [given] if given in known else filter(None, map(str.strip, given.split(",")))
+    names = respelled(list(dict.fromkeys(names)), known)
+    if unknown := [repr(name) for name in names if name not in known]:
+        raise ReliableLocationError(
+            f"--open names {some(unknown)}, which is no site. Use names such as "
+            f"{some(map(repr, known))}."
+        )
+    return names
+
+
+def _outlook(options: Namespace, subject: Subject, sites: Any) -> Outlook:
+    """It gets a little time of its own, since the solve may have used all of its limit."""
+    limit = None if options.time_limit is None else max(options.time_limit / 10, 0.2)
+    return outlook(subject, subject.design(sites), Clock(limit), options.gap)
+
+
+def _recommend(
+    options: Namespace, source: NetworkFile, subject: Subject
+) -> tuple[Result, Outlook | None]:
+    with contextlib.redirect_stdout(sys.stderr):  # Pyomo logs to standard output
+        limits = Clock(options.time_limit), options.solver, options.gap, options.threads
+        result = solved(subject.problem, *limits)
+        if options.report and result.total is not None and result.status != "interrupted":
+            write_report(options.report, source, result, **_solving(options))
+        elif options.report:
+            print(f"No report was written. {MESSAGES[result.status]}")
+    if result.status == "interrupted":
+        options.time_limit = 0.0
+    return result, None if result.total is None else _outlook(options, subject, result.open_sites)
+
+
+def solve(options: Namespace, source: NetworkFile) -> int:
+    """Also `evaluate`, which sets today's sites beside the answer."""
+    subject = _start(options, source)
+    problem, sites = subject.problem, _todays_sites(options, subject)
+    today = None if sites is None else _outlook(options, subject, sites)
+    if today and not problem.first.admits(today.x):
+        warn(
+            "Today's sites break --p, --must-open or --must-close. They are costed anyway.",
+            InputWarning,
+        )
+    result, best = _recommend(options, source, subject)
+    if shown := today or best:
+        if options.csv:
+            write_csv(
+                {options.csv: [_SHARES, *((s, q, share) for s, q, _, share in shown.loads())]}
+            )
+        if options.plan:
+            save_plan(options.plan, shown)
+    if options.json:
+        content = {
+            "status": result.status,
+            "total": result.total,
+            "open": result.open_sites,
+            "lower_bound": result.lower_bound,
+            "upper_bound": result.upper_bound,
+            "gap": result.gap,
+            "confidence_interval": result.interval,
+            "normal_total": best and best.normal_total,
+            "unserved_normal": best and best.unserved[0],
+            "unserved_expected": best and best.unserved[1],
+            "explanations": list(best.explanations()) if best else [],
+            "law": options.law or label(problem.distribution).replace(" ", "_"),
+            "gamma": problem.conservativeness,
+            "cvar": problem.cvar,
+        }
+        print_json(content | ({"today": _as_json(today)} if today else {}) | facts(source))
+        return _exit_code(result.status)
+    print(f"{result.status.replace('_', ' ')}: {MESSAGES[result.status]}\n")
+    if today:
+        _print_beside(today, best)
+    elif result.status != "infeasible":
+        _print_answer(result, best, label(problem.distribution))
+    return _exit_code(result.status)
+
+
+def _as_json(found: Outlook) -> dict[str, Any]:
+    return {
+        "status": found.status,
+        "open": found.open_sites,
+        "total": found.total,
+        "normal_total": found.normal_total,
+        "unserved_normal": found.unserved[0],
+        "unserved_expected": found.unserved[1],
+    }
+
+
+def _print_answer(result: Result, best: Outlook | None, law: str) -> None:
+    if best and best.open_sites:
+        print_table(
+            [_SHARES, *((s, f"{q:.4f}", f"{share:.1f}") for s, q, _, share in best.loads())]
+        )
+        print()
+    gap = f"{result.gap:.4%}" if result.gap < np.inf else "-"
+    bounds = [("lower bound", amount(result.lower_bound)), ("gap", gap)]
+    if result.interval:
+        bounds = [("95% confidence interval", " to ".join(map(amount, result.interval)))]
+    normal = ("total with nothing down", amount(best.normal_total if best else None))
+    print_table([(f"total ({law})", amount(result.total)), *bounds, normal])
+    if best:
+        print("", best.unserved_sentence(), *best.explanations(), sep="\n")
+
+
+def _print_beside(today: Outlook, best: Outlook | None) -> None:
+    designs = {"today": today} | ({"best": best} if best else {})
+    law = label(today.subject.problem.distribution)
+    names = [
+        f"total ({law})",
+        "total with nothing down",
+        "unserved with nothing down",
+        "unserved in expectation",
+    ]
+    columns = [[found.total, found.normal_total, *found.unserved] for found in designs.values()]
+    if best:
+        columns.append([ours - theirs for theirs, ours in zip(*columns, strict=True)])
+    rows = [(name, *map(amount, values)) for name, *values in zip(names, *columns, strict=True)]
+    print_table([("", *designs, *["change"] * bool(best)), *rows])
+    print()
+    for name, found in designs.items():
+        doubt = "" if found.status == "exact" else f" (the means are {found.status})"
+        doubt += "" if found.outcomes else " (cannot meet the demand under some failures)"
+        print(printable(f"{name}: {', '.join(map(str, found.open_sites)) or 'no site'}{doubt}"))
+
+
+def compare(options: Namespace, source: NetworkFile) -> int:
+    subject = _start(options, source)
+    problem = subject.problem
+    laws = list(dict.fromkeys(["none", "independent", "worst_case", problem.distribution]))
+    with contextlib.redirect_stdout(sys.stderr):
+        rows = comparison_rows(
+            problem, laws, Solver(**_solving(options)), None, sys.stderr.isatty()
+        )
+    if options.report or options.plan:
+        best = _recommend(options, source, subject)[1]
+        if options.plan and best:
+            save_plan(options.plan, best)
+    if options.csv:
+        write_csv({options.csv: [list(rows[0]), *(list(row.values()) for row in rows)]})
+    infeasible = any(str(row.get("error")).startswith("infeasible") for row in rows)
+    status = "infeasible" if infeasible else worst_status([row["status"] for row in rows])
+    if options.json:
+        renamed = [
+            {k.replace(" %", "_percent").replace(" ", "_"): v for k, v in row.items()}
+            for row in rows
+        ]
+        print_json({"status": status, "comparison": renamed} | facts(source))
+        return _exit_code(status)
+    texts, numbers = ("designed for", "actual law", "status"), ("total", "regret", "regret %")
+    lines = [(*map(row.get, texts), *map(amount, map(row.get, numbers))) for row in rows]
+    print()
+    print_table([texts + numbers, *lines], left=3)
+    print()
+    for row in rows[:: len(laws)]:
+        print(printable(f"{row['designed for']}: {row.get('error') or ', '.join(row['open'])}"))
+    return _exit_code(status)

@@ -1,0 +1,62 @@
+"""`pyomo-reliable template`: a small example, to solve as it is and then to fill in."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from .. import data
+from ..disruption.hazard import great_circle
+from ..errors import ReliableLocationError
+from ..files.writing import Table, write_csv, write_workbook
+from .output import printable
+
+_SITES = {  # fixed cost, capacity, probability of being down
+    "Houston TX": (60_000, 700, 0.09),
+    "Jacksonville FL": (55_000, 600, 0.07),
+    "Chicago IL": (80_000, 900, 0.03),
+    "Denver CO": (50_000, 500, 0.01),
+    "Los Angeles CA": (90_000, 800, 0.04),
+}
+_CUSTOMERS, _PENALTY = 12, 8_000
+
+
+def _tables() -> dict[str, Table]:
+    places, cities = data.positions(), data.us_cities()
+    towns = list(cities)[:_CUSTOMERS]
+    miles = great_circle([places[town] for town in towns], [places[site] for site in _SITES])
+    return {
+        "sites": [
+            ("site", "fixed cost", "capacity", "failure probability", "latitude", "longitude"),
+            *((site, *facts, *places[site]) for site, facts in _SITES.items()),
+        ],
+        "customers": [
+            ("customer", "demand", "penalty", "latitude", "longitude"),
+            *((t, round(cities[t]["population"] / 20_000), _PENALTY, *places[t]) for t in towns),
+        ],
+        "costs": [
+            ("customer \\ site", *_SITES),
+            *((town, *map(round, row)) for town, row in zip(towns, miles.tolist(), strict=True)),
+        ],
+    }
+
+
+def write_template(name: str) -> int:
+    path, tables = Path(name), _tables()
+    is_workbook = path.suffix.lower() == ".xlsx"
+    if not is_workbook and path.suffix and not path.is_dir():
+        raise ReliableLocationError(f"{name}: name a file that ends in .xlsx, or a folder for CSV.")
+    files = {path / f"{table}.csv": rows for table, rows in tables.items()}
+    for existing in filter(Path.exists, [path] if is_workbook else files):
+        raise ReliableLocationError(f"{existing}: this exists already. Choose another name.")
+    if is_workbook:
+        write_workbook(path, tables)
+    else:
+        try:
+            path.mkdir(exist_ok=True)
+        except OSError as error:
+            raise ReliableLocationError(f"{name}: {error.strerror}. Choose another path.") from None
+        write_csv(files)
+    shown = printable(name)
+    print(f"Wrote {shown}, with made-up costs. Solve it with: pyomo-reliable solve {shown}")
+    print("Costs and penalties are per unit of demand. Without the costs, distances are used.")
+    return 0

@@ -1,0 +1,103 @@
+"""The interactive part of the page: the data that explorer.js draws, and the place for it."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from ..files.network import NetworkFile
+from ..recourse.base import Service
+from ..studies.outlook import Outlook
+from .canvas import Canvas
+
+_MOST_SCENARIOS = 40
+_MOST_FOR_ALL_STATES, _MOST_WITH_MIPS = 7, 3  # open sites
+_NOISE = 1e-9
+
+
+def explorer(source: NetworkFile, chosen: Outlook, usual: Outlook | None) -> str:
+    problem = chosen.subject.problem
+    customers: Any = problem.recourse.customers
+    nodes = source.network.customers
+    # A trip between hubs is drawn at its destination.
+    ends = [trip[-1] for trip in customers] if problem.recourse.name == "hub" else customers
+    number = {node: n for n, node in enumerate(nodes)}
+    node_of = np.array([number[end] for end in ends])
+    designs = {"Robust design": chosen} | ({"Usual design": usual} if usual else {})
+    data: dict[str, Any] = {
+        "sites": list(map(str, problem.sites)),
+        "risk": problem.failure.tolist(),
+        "customers": list(map(str, nodes)),
+        "demand": np.bincount(node_of, chosen.demand, len(nodes)).tolist(),
+        "designs": [
+            {"name": name, **_design(found, node_of, len(nodes))} for name, found in designs.items()
+        ],
+    }
+    picture = "<p>The input has no coordinates, so there is no map.</p>"
+    if source.customer_positions:
+        places = [
+            np.array(list(p.values())) for p in (source.site_positions, source.customer_positions)
+        ]
+        canvas = Canvas(np.vstack(places), source.geographic)
+        data["sitePoints"], data["customerPoints"] = map(canvas.points, places)
+        picture = canvas.svg() + (
+            '<p class="legend">A site\'s size shows its load, and its colour its chance of being '
+            f'down: 0% <span class="ramp"></span> {problem.failure.max():.1%}. Orange lines are '
+            "customers that have moved, and red dots are unserved.</p>"
+        )
+    content = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return (
+        "<h2>What if sites fail?</h2><p>Pick a scenario, or click a site to take it down.</p>"
+        '<div class="controls"><span id="designs"></span>'
+        '<label>Scenario <select id="scenario"></select></label></div>'
+        f'{picture}<div id="switches"></div><p id="outcome" aria-live="polite"></p>'
+        f'<table id="moves"></table><script type="application/json" id="data">{content}</script>'
+    )
+
+
+def _design(found: Outlook, node_of: Any, nodes: int) -> dict[str, Any]:
+    problem = found.subject.problem
+    opened = np.flatnonzero(problem.recourse.open_sites(found.x))
+    place = {problem.sites[j]: n for n, j in enumerate(opened.tolist())}
+    likeliest = sorted(found.outcomes, key=lambda outcome: -outcome.probability * abs(outcome.cost))
+    shown = sorted(likeliest[:_MOST_SCENARIOS], key=lambda outcome: len(outcome.down))
+    design: dict[str, Any] = {
+        "open": opened.tolist(),
+        "fixed": problem.first_cost(found.x),
+        "scenarios": [
+            [o.probability, sorted(map(place.__getitem__, o.down))] for o in shown if o.down
+        ],
+    }
+    if whole := problem.recourse.whole_costs():
+        offers, fallback, _ = whole
+        table = np.column_stack([offers[:, opened], fallback]).tolist()
+        return design | {"offers": [[c if c < math.inf else None for c in row] for row in table]}
+
+    def state(plan: Service | None) -> dict[str, Any] | None:
+        if plan is None:
+            return None
+        amounts = np.zeros((nodes, len(opened) + 1))
+        np.add.at(
+            amounts,
+            node_of,
+            np.column_stack([plan.by_site[:, opened], plan.unmet]) * found.demand[:, None],
+        )
+        rows = [
+            [[k, float(f"{row[k]:.6g}")] for k in np.flatnonzero(row > _NOISE).tolist()]
+            for row in amounts
+        ]
+        return {"cost": plan.cost, "amounts": rows}
+
+    few = len(opened) <= (_MOST_WITH_MIPS if problem.recourse.integer else _MOST_FOR_ALL_STATES)
+    sizes = range(len(opened) + 1 if few else 2)
+    downs: list[tuple[Hashable, ...]] = [
+        down for size in sizes for down in itertools.combinations(place, size)
+    ]
+    downs += [outcome.down for outcome in shown]
+    states = {",".join(map(str, sorted(map(place.__getitem__, down)))): down for down in downs}
+    return design | {"states": {key: state(found.without(*down)) for key, down in states.items()}}
