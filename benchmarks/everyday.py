@@ -1,4 +1,4 @@
-"""The everyday table: python benchmarks/everyday.py [--baselines]. 5 minutes, or 15 with them."""
+"""The everyday table: python benchmarks/everyday.py [--baselines]. 7 minutes, or 12 with them."""
 
 import argparse
 import math
@@ -7,6 +7,7 @@ from functools import partial
 
 import everyday_models as cases
 import instances
+import knowledge_cases as knowing
 import pyomo.environ as pyo
 from measure import print_header, print_row, print_versions, timed
 from speed import solve_by_hand
@@ -25,6 +26,14 @@ CASES = [  # the model, the gap to reach, and the time to reach it in, in U
     ("daskin150, capacitated", cases.daskin150, 0, 5),
     ("ap10, single allocation", partial(cases.single_hubs, 10), 0, 2),
     ("ap25, single allocation", partial(cases.single_hubs, 25), 0.01, 10),
+    ("daskin49, 5 regions", knowing.regions, 0, 0.3),
+    ("daskin49, 3 hazards", knowing.hazards, 0, 0.3),
+    ("daskin88, 5 regions", partial(knowing.regions, 88), 0, 1),
+    ("daskin88, 3 hazards", partial(knowing.hazards, 88), 0, 1),
+    ("3,407 x 300, 8 regions", knowing.many_cities, 0.001, 10),
+    ("daskin49, correlation up to 0.3", knowing.limited, 0, 5),
+    ("daskin49 capacitated, independent", knowing.capacitated_independent, 0.005, 5),
+    ("daskin49 capacitated, 5 regions", knowing.capacitated_regions, 0.005, 5),
 ]
 
 
@@ -56,7 +65,7 @@ def run_cases(unit):
     print_header("case", "target", "reached", "in U", "design at 1 U, off the best")
     for name, build, gap, allowed in CASES:
         m = build()
-        seconds, results = solved(m, time_limit=unit * (allowed if gap else max(4 * allowed, 2)))
+        seconds, results = solved(m, time_limit=unit * (allowed if gap else max(3 * allowed, 2)))
         optimal = pyo.check_optimal_termination(results)
         met = results.solver.gap <= gap if gap else optimal and seconds <= allowed * unit
         off = 0.0
@@ -86,7 +95,7 @@ def run_threads():
 def run_baselines(unit):
     print_header("case", "extensive form as by hand", "with implied links")
     for name, build, *_ in CASES[:5]:
-        print_row(name, *(extensive(build(), 8 * unit, links) for links in (False, True)))
+        print_row(name, *(extensive(build(), 5 * unit, links) for links in (False, True)))
 
 
 def main():

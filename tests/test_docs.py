@@ -1,5 +1,6 @@
 """The manual's code runs, and prints what the manual says that it does."""
 
+import os
 import re
 import shlex
 from importlib.util import find_spec
@@ -50,10 +51,23 @@ def test_the_reference_has_every_public_name():
     assert {name for name in names if f"`{name}" not in text} == {"__version__"}
 
 
+def shown_in(notebook):
+    """What is printed, less the rows of an iteration table, and each table or picture's place."""
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    printed = "".join(output.get("text", "") for output in outputs)
+    printed = re.sub(r"(?m)^ +\d+ (root|tree) .*\n", "", printed)
+    tables = [output.data.get("text/html") for output in outputs if "data" in output]
+    return printed, tables
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("docs/notebooks/*.ipynb")), ids=lambda p: p.stem)
-def test_a_notebook(path, monkeypatch):
+def test_a_notebook_has_its_current_outputs(path, monkeypatch):
+    """RELIABLE_REFRESH=1 writes them."""
     nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
     monkeypatch.delenv("MPLBACKEND")
-    notebook = nbclient.execute(nbformat.read(path, as_version=4), timeout=300)
+    notebook = nbclient.execute(nbformat.read(path, as_version=4), timeout=300, record_timing=False)
+    if os.environ.get("RELIABLE_REFRESH"):
+        nbformat.write(notebook, path)
+    assert shown_in(notebook) == shown_in(nbformat.read(path, as_version=4))
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert {"text/html", "image/png"} <= {kind for o in outputs for kind in o.get("data", ())}

@@ -1,4 +1,4 @@
-"""No layout is misread: each is told from evidence, or the message names the flag that settles it."""
+"""No layout is misread: each is told from evidence, or the message names the flag for it."""
 
 import math
 
@@ -132,7 +132,7 @@ SITES = "2 3\n50 100\n50 120\n"
     [
         (SITES + "10\n5 30\n12\n6 35\n14\n40 7\n", None),
         (SITES + "10 12 14\n5 30\n6 35\n40 7\n", None),
-        (SITES + "10 12\n14\n5 6\n40\n30 35\n7\n" + "\0" * 99, None),
+        (SITES + "10 12\n14\n5 6\n40\n30 35\n7\n" + "\0" * 99, "holmberg"),
         (SITES + "10 12 14\n5 6 40\n30 35 7\n", "demands-first"),
         (SITES + "10 12 14 5 6 40 30 35 7", "holmberg"),
     ],

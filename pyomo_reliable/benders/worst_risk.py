@@ -99,6 +99,37 @@ class KnowledgeRisk(Risk):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, weighted(problem, problem.laws))
         self.tight = False
+        self._laws: dict[bytes, Blend | None] = {}
+        """The worst law of each design so far, extended to all sites."""
+
+    def cuts(self, x: Floats, clock: Clock = UNLIMITED, coarse: bool = False) -> Cuts:
+        """Under limits the base is weak, so a point also gets the law of the design nearest it."""
+        cuts, first = super().cuts(x, clock, coarse), self._problem.first
+        if not self._laws or cuts.proves_infeasible or self._recourse.lp_columns:
+            return cuts
+        design = first.snap(x)
+        if design.tobytes() not in self._laws:
+            self._extended(design, self.value(design, clock), clock)
+        law = self._laws[design.tobytes()]
+        return cuts if law is None else Cuts.joined([cuts, self._total_cut(x, law, clock)])
+
+    def learn(self, x: Floats, valuation: Valuation, margin: float, clock: Clock) -> bool:
+        if self._extended(x, valuation, clock) is None or self.tactics.shelves:
+            return False
+        self.tactics = replace(self.tactics, shelves=True)
+        return True
+
+    def _extended(self, x: Floats, valuation: Valuation, clock: Clock) -> Blend | None:
+        known, (share, law) = self._problem.ambiguity, valuation.law[-1]
+        if not isinstance(known, PairLimits):
+            return None
+        if x.tobytes() not in self._laws:
+            self._laws[x.tobytes()] = None
+            if valuation.law is not self.base and valuation.lower < math.inf:
+                assert isinstance(law, Finite)
+                law = extended(self._recourse, x, law, known, clock)
+                self._laws[x.tobytes()] = (*valuation.law[:-1], (share, law))
+        return self._laws[x.tobytes()]
 
     def _value(self, x: Floats, clock: Clock, tolerance: float, enough: float) -> Valuation:
         problem, weight, known = (
@@ -119,13 +150,5 @@ class KnowledgeRisk(Risk):
         )
 
     def cuts_reaching(self, x: Floats, valuation: Valuation, clock: Clock = UNLIMITED) -> Cuts:
-        known, (share, law) = self._problem.ambiguity, valuation.law[-1]
-        if (
-            isinstance(known, PairLimits)
-            and valuation.law is not self.base
-            and valuation.lower < math.inf
-        ):
-            assert isinstance(law, Finite)
-            law = extended(self._recourse, x, law, known, clock)
-            valuation = replace(valuation, law=(*valuation.law[:-1], (share, law)))
-        return super().cuts_reaching(x, valuation, clock)
+        law = self._extended(x, valuation, clock) or valuation.law
+        return super().cuts_reaching(x, replace(valuation, law=law), clock)

@@ -6,9 +6,12 @@ Clean columns are converted in bulk. Cells are read one by one only where that f
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +39,7 @@ _NO_WAY = {
     "\u221e",
 }
 _AS_NAN = {spelling: "nan" for word in _NO_WAY for spelling in (word, word.upper(), word.title())}
-_SAMPLE = 2000
+_SAMPLE = 500
 
 
 def forbids(cell: Cell) -> bool:
@@ -70,45 +73,94 @@ def header_and_rows(sheet: Sheet, spare: int = 0) -> tuple[Row, list[Row]]:
     return header, rows
 
 
+Labels = tuple[list[str], Indices]
+"""The distinct labels of a column, and which of them each row has."""
+
+
 @dataclass(frozen=True)
 class Body:
     sheet: Sheet
-    row_numbers: Indices
+    rows: list[Row]
+    """Those before the sheet's bulk, and those after it."""
     width: int
-    cells: list[Cell]
 
-    @classmethod
-    def of(cls, sheet: Sheet, rows: list[Row], width: int) -> Body:
-        def flat(rows: list[Row]) -> list[Cell]:
-            return [cell for row in rows for cell in (row.cells + [""] * width)[:width]]
-
-        first, _, middle = sheet.bulk or (0, width, [])
-        head, tail = [r for r in rows if r.number < first], [r for r in rows if r.number >= first]
-        numbers: list[Any] = [
-            [r.number for r in head],
-            first + np.arange(len(middle) // width),
-            [r.number for r in tail],
+    @cached_property
+    def _ends(self) -> tuple[list[Row], list[Row]]:
+        first = self.sheet.bulk.first_number if self.sheet.bulk else 0
+        return [r for r in self.rows if r.number < first], [
+            r for r in self.rows if r.number >= first
         ]
-        cells = flat(head)
-        cells += middle
-        cells += flat(tail)
-        return cls(sheet, np.concatenate(numbers).astype(int), width, cells)
+
+    @cached_property
+    def row_numbers(self) -> Indices:
+        head, tail = (np.array([row.number for row in rows], dtype=int) for rows in self._ends)
+        bulk = self.sheet.bulk
+        return (
+            np.concatenate([head, bulk.first_number + np.arange(len(bulk.lines)), tail])
+            if bulk
+            else tail
+        )
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        head, tail = (
+            [cell for row in rows for cell in (row.cells + [""] * self.width)[: self.width]]
+            for rows in self._ends
+        )
+        return head + (self.sheet.bulk.cells if self.sheet.bulk else []) + tail
+
+    def read(
+        self, labelled: Sequence[int], positions: Sequence[int], titles: Sequence[str]
+    ) -> tuple[list[Labels], Floats]:
+        """Columns of labels, and rows by columns of numbers: NaN where a cell forbids its pair."""
+        codes: list[dict[Cell, int]] = [defaultdict(itertools.count().__next__) for _ in labelled]
+        table = self._by_numpy(dict(zip(labelled, codes, strict=True)), positions)
+        if table is None:
+            codes = [defaultdict(itertools.count().__next__) for _ in labelled]
+            typed = [
+                list(map(code.__getitem__, self.column(n)))
+                for n, code in zip(labelled, codes, strict=True)
+            ]
+            return list(map(_merged, codes, typed)), self._amounts(positions, titles)
+        return list(map(_merged, codes, table.T.astype(int)[: len(codes)])), table[:, len(codes) :]
+
+    def _by_numpy(
+        self, codes: dict[int, dict[Cell, int]], positions: Sequence[int]
+    ) -> Floats | None:
+        """For a long file that has nothing but plain numbers, with a point as their decimal mark."""
+        sheet, columns = self.sheet, [*codes, *positions]
+        if sheet.bulk is None or sheet.decimal == "," or sheet.delimiter == ";":
+            return None
+        converters: Any = {n: code.__getitem__ for n, code in codes.items()}
+
+        def plainly(rows: list[Row]) -> Floats:
+            cells = [[converters.get(n, float)(row.at(n)) for n in columns] for row in rows]
+            return np.reshape(cells, (-1, len(columns)))
+
+        options: Any = {
+            "delimiter": sheet.delimiter,
+            "quotechar": '"',
+            "comments": None,
+            "ndmin": 2,
+        }
+        try:
+            head = plainly(self._ends[0])
+            middle = np.loadtxt(
+                sheet.bulk.lines, usecols=columns, converters=converters, encoding=None, **options
+            )
+            table = np.vstack([head, middle, plainly(self._ends[1])])
+        except ValueError:
+            return None
+        return (
+            table
+            if len(table) == len(self.row_numbers) and np.all((table >= 0) & (table < np.inf))
+            else None
+        )
 
     def column(self, position: int) -> list[Cell]:
         return self.cells[position :: self.width]
 
-    def labels(self, position: int) -> tuple[list[str], Indices]:
-        """The distinct labels of a column, and which of them each row has."""
-        column = self.column(position)
-        labels: dict[str, int] = {}
-        code = {
-            cell: labels.setdefault(as_label(cleaned(cell)), len(labels))
-            for cell in dict.fromkeys(column)
-        }
-        return list(labels), np.fromiter(map(code.__getitem__, column), np.intp, len(column))
-
-    def amounts(self, positions: Sequence[int], titles: Sequence[str]) -> Floats:
-        """Rows by these columns. NaN is where a cell is empty, or forbids its pair."""
+    def _amounts(self, positions: Sequence[int], titles: Sequence[str]) -> Floats:
         count = len(positions)
         cells: list[Cell] = [""] * (count * len(self.row_numbers))
         if count > 1 and list(positions) == list(range(self.width - count, self.width)):
@@ -128,6 +180,13 @@ class Body:
             fault = f"{values[n]:g} is negative. To forbid a pair, leave its cell empty."
             raise self.sheet.error(*place(n), fault)
         return values.reshape(-1, count)
+
+
+def _merged(code: dict[Cell, int], typed: Any) -> Labels:
+    """Cells that differ only in blanks and the like are one label."""
+    labels: dict[str, int] = {}
+    same = [labels.setdefault(as_label(cleaned(cell)), len(labels)) for cell in code]
+    return list(labels), np.array(same)[typed]
 
 
 def _in_bulk(sheet: Sheet, cells: list[Any]) -> Floats | None:

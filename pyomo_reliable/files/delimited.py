@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from itertools import chain, repeat
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -59,12 +59,13 @@ def rows_of(text: str, delimiter: str, path: str | Path) -> list[list[Any]]:
     return rows
 
 
-def regular_cells(lines: list[str], delimiter: str, path: str | Path) -> list[Any] | None:
-    """Row after row, if every line is one row and all are of one width."""
-    text = delimiter.join(lines)
-    if '"' not in text:
-        regular = len(set(map(str.count, lines, repeat(delimiter)))) == 1
-        return text.split(delimiter) if regular else None
-    rows = rows_of("\n".join(lines), delimiter, path)
-    regular = len(rows) == len(lines) and len(set(map(len, rows))) == 1
-    return list(chain.from_iterable(rows)) if regular else None
+def common_width(lines: list[str], delimiter: str, path: str | Path) -> int | None:
+    """If every line is one row, and all have the same number of cells."""
+    widths = set(map(str.count, lines, repeat(delimiter)))
+    if len(widths) == 1 and (width := widths.pop() + 1) == len(
+        rows_of(lines[0], delimiter, path)[0]
+    ):
+        quotes = set(map(str.count, lines, repeat('"'))) if '"' in "".join(lines) else {0}
+        if not any(count % 2 for count in quotes):
+            return width
+    return None

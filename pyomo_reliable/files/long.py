@@ -19,6 +19,7 @@ _VALUES = {  # in order of preference
     "cost": ("cost unitcost costperunit rate price", "distance dist miles km", "time", "value"),
     "flow": ("flow", "volume demand quantity trips passengers", "value"),
 }
+_WIDEST = 50  # columns that are looked at
 _ANY_VALUE = {word for kinds in _VALUES.values() for words in kinds for word in words.split()}
 
 
@@ -27,7 +28,7 @@ def identifying_columns(first: Row, rows: list[Row], hints: Hints) -> tuple[int,
     titles = list(map(as_label, first.cells))
     if len(titles) < 3:
         return None
-    sides = list(map(side_of, titles))
+    sides = [side_of(title) for title in titles[:_WIDEST]]
     for side in ("customers", "origins"):
         if side in sides and OPPOSITE[side] in sides and not hints.knows(titles[1:]):
             return sides.index(side), sides.index(OPPOSITE[side])
@@ -35,8 +36,8 @@ def identifying_columns(first: Row, rows: list[Row], hints: Hints) -> tuple[int,
     def labels(n: int) -> list[str]:
         return list(dict.fromkeys(as_label(row.at(n)) for row in rows))
 
-    valued = [n for n, title in enumerate(titles) if simplified(title) in _ANY_VALUE]
-    others = [n for n in range(min(len(titles), 30)) if n not in valued]
+    valued = [n for n, title in enumerate(titles[:_WIDEST]) if simplified(title) in _ANY_VALUE]
+    others = [n for n in range(len(sides)) if n not in valued]
     headed = [n for n in others if sides[n]]
     if sum(hints.knows([title]) for title in titles[1:]) >= max(len(titles) - 2, 1):
         # A wide table, or else a long one with no header.
@@ -59,8 +60,10 @@ def read_long(
     if hints.knows([titles[n] for n in ids]):
         rows, titles = [first, *rows], [str(n) for n in range(1, len(titles) + 1)]
     position, notes = _value_column(sheet, first, titles, rows, ids, hints)
-    body = Body.of(sheet, rows, len(titles))
-    (down, row), (along, column) = (body.labels(n) for n in ids)
+    body = Body(sheet, rows, len(titles))
+    ((down, row), (along, column)), amounts = body.read(ids, [position], [titles[position]])
+    if np.isnan(amounts).all():
+        raise sheet.error(None, titles[position], "there is no number. Fill it in, or use --value.")
     for n, labels, code in ((ids[0], down, row), (ids[1], along, column)):
         if "" in labels:
             number = int(body.row_numbers[np.argmax(code == labels.index(""))])
@@ -77,7 +80,7 @@ def read_long(
         )
         fault = f"the pair {pair} is a duplicate of row {earlier}. Keep one."
         raise sheet.error(int(body.row_numbers[n]), titles[ids[1]], fault)
-    values[row, column] = body.amounts([position], [titles[position]])[:, 0]
+    values[row, column] = amounts[:, 0]
     side = side_of(titles[ids[0]]) or OPPOSITE.get(side_of(titles[ids[1]]) or "")
     places = f"in column {titles[ids[0]]!r}", f"in column {titles[ids[1]]!r}"
     return Matrix(sheet.path, values, down, along, side, places, notes=notes)

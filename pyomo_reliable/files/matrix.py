@@ -46,9 +46,10 @@ def _is_all_numbers(row: Row) -> bool:
 def _continues_the_table(sheet: Sheet) -> bool:
     """The bulk must be as wide as the first rows, and hold no header of a file joined on."""
     assert sheet.bulk is not None
-    start, width, cells = sheet.bulk
-    head = [row for row in sheet.rows if row.number < start]
+    bulk = sheet.bulk
+    head, width = [row for row in sheet.rows if row.number < bulk.first_number], bulk.width
     header = next((row for row in head if len(row.cells) >= width - 1), None)
     if header is None or max(len(row.cells) for row in head) != width:
         return False
-    return len(header.cells) == width and as_label(header.at(0)) not in cells[::width]
+    start, text = f"\n{as_label(header.at(0))}{bulk.delimiter}", "\n".join(["", *bulk.lines])
+    return len(header.cells) == width and start not in text.replace('"', "")

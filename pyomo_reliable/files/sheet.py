@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,12 +41,23 @@ class Dialect:
     """None for a file that --skip-rows does not apply to."""
 
 
-class Bulk(NamedTuple):
-    """The middle of a long file: rows of one width, one after another, as they were typed."""
+@dataclass(frozen=True)
+class Bulk:
+    """The middle of a long file: lines of one width, as they were typed."""
 
     first_number: int
     width: int
-    cells: list[Cell]
+    lines: list[str]
+    delimiter: str
+
+    @cached_property
+    def cells(self) -> list[Any]:
+        """Row after row."""
+        return [
+            cell
+            for row in delimited.rows_of("\n".join(self.lines), self.delimiter, "")
+            for cell in row
+        ]
 
 
 @dataclass(frozen=True)
@@ -63,10 +75,8 @@ class Sheet:
     def row_by_row(self) -> Sheet:
         if self.bulk is None:
             return self
-        first, width, cells = self.bulk
-        middle = _kept(
-            enumerate((cells[n : n + width] for n in range(0, len(cells), width)), first)
-        )
+        rows = delimited.rows_of("\n".join(self.bulk.lines), self.bulk.delimiter, self.path)
+        middle = _kept(enumerate(rows, self.bulk.first_number))
         return replace(self, rows=sorted(self.rows + middle), bulk=None)
 
     def leaving_out(self, row: int) -> str:
@@ -146,13 +156,15 @@ def _of_workbook(sheets: workbook.Sheets, file: str, name: str | None) -> list[R
 
 def _ends_and_bulk(text: str, delimiter: str, path: str | Path) -> tuple[list[Row], Bulk] | None:
     lines = text.split("\n")
-    ends = min(_ENDS, max(8, len(lines) // 50))
+    ends = min(_ENDS, max(8, len(lines) // 200))
     head, middle, tail = lines[:ends], lines[ends:-ends], lines[-ends:]
     if len(middle) < _ENDS or any(line.count('"') % 2 for line in head + tail):
         return None
-    cells = delimited.regular_cells(middle, delimiter, path)
-    if cells is None or "" in cells[:: len(cells) // len(middle)]:
+    width = delimited.common_width(middle, delimiter, path)
+    if not width or text.count(f"\n{delimiter}") > sum(
+        line[:1] == delimiter for line in head + tail
+    ):
         return None
     first, last = (delimited.rows_of("\n".join(part), delimiter, path) for part in (head, tail))
     rows = _kept([*enumerate(first, 1), *enumerate(last, len(lines) - ends + 1)])
-    return rows, Bulk(ends + 1, len(cells) // len(middle), cells)
+    return rows, Bulk(ends + 1, width, middle, delimiter)

@@ -63,7 +63,8 @@ def decode(
                     "UTF-8, or name its code page with --encoding.",
                     InputWarning,
                 )
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+            text = text.lstrip("\ufeff").rstrip("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     raise ReliableLocationError(
         f"{path}: this is not text in {encoding or 'a known encoding'}. Save it as CSV in UTF-8, "
         "or as xlsx."

@@ -26,7 +26,7 @@ def read_wide(sheet: Sheet, first: Row, rows: list[Row], hints: Hints) -> Matrix
         first = Row(first.number, ["", *first.cells])  # as R writes it, with no corner
     has_header, has_labels = LABELS[hints.labels or _labels(sheet, first, rows, hints)]
     width = len(first.cells) if has_header else max(len(row.cells) for row in [first, *rows])
-    body = Body.of(sheet, rows if has_header else [first, *rows], width)
+    body = Body(sheet, rows if has_header else [first, *rows], width)
     positions, notes = list(range(has_labels, width)), []
     columns = [str(n) for n in range(1, len(positions) + 1)]
     if has_header:
@@ -45,17 +45,17 @@ def read_wide(sheet: Sheet, first: Row, rows: list[Row], hints: Hints) -> Matrix
     if not columns:
         raise sheet.error(first.number, None, "no column holds numbers. Add the costs.")
     labels = [str(n) for n in range(1, len(body.row_numbers) + 1)]
-    if has_labels:
-        cells = zip(map(cleaned, body.column(0)), body.row_numbers.tolist(), strict=True)
-        labels = distinct_labels(sheet, [(cell, number, 1) for cell, number in cells])
     check_size(len(labels), len(columns))
+    sides, values = body.read([0] * has_labels, positions, columns)
+    for names, code in sides:
+        cells = zip((names[n] for n in code), body.row_numbers.tolist(), strict=True)
+        labels = distinct_labels(sheet, [(cell, number, 1) for cell, number in cells])
     if lacking := ["header"] * (not has_header) + ["row labels"] * (not has_labels):
         notes.append(f"{sheet.path}: read as having no {' and no '.join(lacking)}.")
     elif is_number(first.at(0)):
         notes.append(f"{sheet.path}: the first row and the first column are read as labels.")
     side = side_of_corner(as_label(first.at(0))) if has_header and has_labels else None
     unlabelled = (not has_labels, not has_header)
-    values = body.amounts(positions, columns)
     return Matrix(sheet.path, values, labels, columns, side, unlabelled=unlabelled, notes=notes)
 
 

@@ -20,6 +20,7 @@ from .product_cuts import Members, product_cost, product_cuts
 from .tactics import CLOSED_FORM
 
 _FEWEST_GROUPS, _MOST_GROUPS = 24, 300  # fewer take more rounds, and more a slower master
+_MOST_TABULATED = 20  # sites
 
 
 class Assignment(Recourse):
@@ -105,9 +106,9 @@ class Assignment(Recourse):
         return Planes(np.ones(len(self._cover)), self._cover)
 
     def cost_table(self, x: Floats, sites: Indices, clock: Clock) -> Floats | None:
-        opened, table = x > 0.5, np.zeros(2 ** len(sites))
-        if self._needy.any():
+        if self._needy.any() or len(sites) > _MOST_TABULATED:
             return None
+        opened, table = x > 0.5, np.zeros(2 ** len(sites))
 
         def cheapest(columns: Mask) -> Floats:
             return np.column_stack([self._cost[:, opened & columns], self._fallback]).min(axis=1)

@@ -27,6 +27,7 @@ from .charts import plot_frontier, plot_scenarios
 from .explorer import explorer
 
 _GAMMAS = (0, 0.1, 0.2, 0.4, 0.7, 1)
+_SECONDS_FOR_A_STUDY = 10.0  # for each solve that only gives context, unless a limit is given
 _WORST_SHOWN = 6
 
 
@@ -43,6 +44,9 @@ def write_report(
     if result.total is None:
         raise ReliableLocationError(f"There is no design to report. {MESSAGES[result.status]}")
     subject = subject_of(source.network)
+    if solver_options.get("time_limit") is None:
+        spent = result.progress[-1].seconds if result.progress else 0.0
+        solver_options["time_limit"] = max(_SECONDS_FOR_A_STUDY, 3 * spent)
     table = compare(subject, progress=False, **solver_options)
     clock = Clock(solver_options.get("time_limit"))
     chosen = outlook(subject, subject.design(result.open_sites), clock)
@@ -137,12 +141,12 @@ def _against_the_usual_design(chosen: Outlook, usual: Outlook | None) -> str:
         share = f" ({abs(ours / theirs - 1):.1%})" if theirs else ""
         return f"{_amount(abs(ours - theirs))}{share} {words[ours < theirs]}"
 
-    normal += f", {change(chosen.normal_total, usual.normal_total, ('more', 'less'))}"
-    normal += " than the usual design, which ignores failures."
+    normal += f", which is {change(chosen.normal_total, usual.normal_total, ('more', 'less'))}"
+    normal += " than the usual design that ignores failures."
     if math.isinf(usual.total):
         return f"{normal} {failing}, where the usual design cannot always operate."
-    saving = change(chosen.total, usual.total, ("more than the usual design", "saved"))
-    return f"{normal} {failing}, with {saving}."
+    saving = change(chosen.total, usual.total, ("more", "less"))
+    return f"{normal} {failing}, which is {saving} than the usual design."
 
 
 def _sites(chosen: Outlook) -> str:

@@ -30,6 +30,9 @@ def worst_within(
     failure = known.failure
 
     def by_marginals() -> WorstCase:
+        if recourse.supermodular:
+            nested = Nested(failure)
+            return WorstCase(nested.listed(), *recourse.expected_bracket(x, nested, clock))
         return worst_case(recourse, x, failure, failure, clock, tolerance)
 
     if isinstance(known, Nested):
