@@ -178,7 +178,8 @@ class ReliableLocation(ScalarBlock):
         """Cost a list of sites, by default the solved design, under a law, by default the block's.
 
         The total is the plain expected value: it ignores `conservativeness` and `cvar`.
-        `time_limit` bounds a search for the worst law, and `executor` shares out scenarios.
+        `time_limit` bounds the search for the worst law and for integer plans, and `executor`
+        shares out scenarios.
         """
         clock = Clock(time_limit)
         reading = self._read()

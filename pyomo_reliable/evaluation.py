@@ -17,15 +17,15 @@ from .arrays.program import Program, mentions
 from .arrays.tolerances import NOISE
 from .arrays.types import Floats, Mask
 from .benders.loop import WIDEST_USEFUL_GAP, solve
-from .clock import UNLIMITED, Clock
+from .clock import UNLIMITED, Clock, OutOfTime
 from .disruption import importance, laws
 from .disruption.distributions import Distribution, GaussianCopula, Scenarios
 from .disruption.laws import Finite, PairLimits
 from .errors import BoundWarning, InputWarning, ReliableLocationError, some, warn
 from .parallel import run_all
 from .problem import Problem
-from .recourse.base import Recourse
-from .worst_case.ambiguity import worst_within
+from .recourse.base import Recourse, narrowed
+from .worst_case.ambiguity import worst_in_time
 
 SAMPLE_SIZE = 2000
 _SEED = 2015  # unlike the default seed of the samples that designs are optimised on
@@ -127,7 +127,7 @@ def basis_of(problem: Problem, x: Floats, clock: Clock, tolerance: float = 0.0) 
         return Basis(Finite(draws.weight, up), draws=draws, beta=beta)
     blend, known = problem.laws, problem.ambiguity
     if known is not None and (isinstance(known, PairLimits) or not recourse.supermodular):
-        found = worst_within(known, blend, recourse, x, clock, tolerance)
+        found = worst_in_time(known, blend, recourse, x, clock, tolerance)
         doubt = found.upper - found.lower if found.upper > found.lower else 0.0
         return Basis(found.law if len(found.law.up) else None, found.lower, doubt)
     if laws.is_listable(blend, opened):
@@ -157,8 +157,9 @@ def evaluate(
     operating, scenarios = basis.operating, []
     if basis.law is not None:
         law = basis.law.merged(opened)
-        costs = _costs(problem, x, law.up, executor)
+        least, costs = _costs_in_time(problem, x, law, clock, executor)
         operating = float(law.probability @ costs)
+        unproven = operating - float(law.probability @ least) if (least < costs).any() else 0.0
         scenarios = [
             Scenario(float(law.probability[s]), tuple(problem.named(~law.up[s])), float(cost))
             for s in np.argsort(-law.up.sum(axis=1), kind="stable")
@@ -166,7 +167,10 @@ def evaluate(
         ]
         if basis.draws is not None:
             margin = basis.draws.margin(costs[basis.law.distinct(opened)[1]])
-            status, spread = "sampled", (-margin, margin)
+            status, spread = "sampled", (-margin - unproven, margin)
+        elif unproven or basis.doubt:
+            above = basis.operating + basis.doubt - operating if basis.doubt else 0.0
+            status, spread = "bounded", (-unproven, max(above, 0.0))
     first, sense = problem.first_cost(x), problem.sense
     low, high = sorted(sense * (first + operating + offset) for offset in spread)
     if status == "bounded" and problem.needs_a_search:
@@ -184,6 +188,24 @@ def evaluate(
         None if status == "exact" else (low, high),
         basis.beta,
     )
+
+
+def _costs_in_time(
+    problem: Problem, x: Floats, law: Finite, clock: Clock, executor: Executor | None
+) -> tuple[Floats, Floats]:
+    """Bounds on each scenario's cost. They differ only where the clock cuts a MIP short."""
+    recourse = problem.recourse
+    if recourse.integer and clock.limit < math.inf:
+        points = x * recourse.alive(law.up)
+        try:
+            low, high = narrowed(recourse, points, law.probability, clock, 0.0)
+        except OutOfTime:
+            low, high = np.transpose([recourse.bracket(p, UNLIMITED, math.inf) for p in points])
+        for state in law.up[high == math.inf]:
+            raise CannotOperate(problem, x, state)
+        return low, high
+    costs = _costs(problem, x, law.up, executor)
+    return costs, costs
 
 
 def _costs(problem: Problem, x: Floats, up: Mask, executor: Executor | None) -> Floats:

@@ -134,3 +134,20 @@ def test_a_long_solve_shows_its_bounds_on_a_terminal(monkeypatch, capsys):
             time.sleep(0.01)
             shown = capsys.readouterr().err
     assert "between 90 and 100, gap 10.00%" in shown
+
+
+@pytest.mark.parametrize("law", ["worst_case", "nested", "independent"])
+@pytest.mark.parametrize("limit", [1e-9, 60])
+@pytest.mark.filterwarnings("ignore::pyomo_reliable.BoundWarning")
+def test_a_time_limit_on_costing_integer_plans_gives_true_bounds(law, limit):
+    rng = np.random.default_rng(3)
+    data = {"capacity": 17, "failure": [0.1, 0.2, 0.3], "penalty": 60, "single_source": True}
+    cost, demand = rng.integers(1, 20, (7, 3)), rng.integers(4, 10, 7)
+
+    def expected(**limits):
+        return models.ufl(cost, 0, demand, **data).reliable.evaluate([0, 1, 2], law, **limits)
+
+    exact, hurried = expected(), expected(time_limit=limit)
+    assert (exact.status, hurried.status) == ("exact", "exact" if limit > 1 else "bounded")
+    low, high = hurried.interval or (hurried.total, hurried.total)
+    assert low - 1e-6 <= exact.total <= high + 1e-6

@@ -127,7 +127,7 @@ class Body:
     def _by_numpy(
         self, codes: dict[int, dict[Cell, int]], positions: Sequence[int]
     ) -> Floats | None:
-        """For a long file that has nothing but plain numbers, with a point as their decimal mark."""
+        """For a long file of nothing but plain numbers, with a point as their decimal mark."""
         sheet, columns = self.sheet, [*codes, *positions]
         if sheet.bulk is None or sheet.decimal == "," or sheet.delimiter == ";":
             return None

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays.types import Floats
-from ..clock import Clock, OutOfTime
+from ..clock import UNLIMITED, Clock, OutOfTime
 from ..disruption import laws
 from ..disruption.laws import Blend, Finite, Nested, PairLimits, Product
 from ..recourse.base import Recourse
@@ -50,6 +52,33 @@ def worst_within(
     found = found or _under_the_base(base, recourse, x, clock)
     is_closed = widest.upper - found.lower <= 1e-9 * abs(found.lower)
     return replace(found, upper=found.lower if is_closed else widest.upper)
+
+
+def worst_in_time(
+    known: Nested | Product | PairLimits,
+    base: Blend,
+    recourse: Recourse,
+    x: Floats,
+    clock: Clock,
+    tolerance: float = 0.0,
+) -> WorstCase:
+    """As `worst_within`, but when the clock runs out it returns the bounds that it has."""
+    search = partial(worst_within, known, base, recourse, x)
+    if not recourse.integer or clock.limit == math.inf:
+        try:
+            return search(clock, tolerance)
+        except OutOfTime:
+            return search(UNLIMITED, math.inf)
+    # One MIP's last digits can take all the time there is, so bound every state roughly first.
+    best = search(UNLIMITED, math.inf)
+    with contextlib.suppress(OutOfTime):
+        for share in (1e-2, 1e-3, 0.0):
+            if best.lower >= best.upper - tolerance:
+                break
+            found = search(clock, max(tolerance, share * abs(best.lower)))
+            upper = min(found.upper, best.upper)
+            best = replace(found if found.lower >= best.lower else best, upper=upper)
+    return best
 
 
 def _from_a_table(table: StateTable, known: Product | PairLimits, clock: Clock) -> WorstCase:
