@@ -1,4 +1,4 @@
-"""The everyday table: python benchmarks/everyday.py [--baselines]. 7 minutes, or 12 with them."""
+"""The everyday table: python benchmarks/everyday.py [--baselines]. 10 minutes, or 15 with them."""
 
 import argparse
 import math
@@ -75,7 +75,7 @@ def run_cases(unit):
             solved(early, time_limit=unit)
             worth = early.reliable.evaluate(time_limit=2 * unit)
             off = abs(max(worth.interval or [worth.total]) / best - 1)
-        target = f"{f'{gap:.0%} gap' if gap else 'optimal'} in {allowed:g} U" + " (missed)" * (
+        target = f"{f'{100 * gap:g}% gap' if gap else 'optimal'} in {allowed:g} U" + " (missed)" * (
             not met
         )
         reached = outcome(seconds, optimal, results.solver.gap)
@@ -95,7 +95,7 @@ def run_threads():
 def run_baselines(unit):
     print_header("case", "extensive form as by hand", "with implied links")
     for name, build, *_ in CASES[:5]:
-        print_row(name, *(extensive(build(), 5 * unit, links) for links in (False, True)))
+        print_row(name, *(extensive(build(), 3 * unit, links) for links in (False, True)))
 
 
 def main():
