@@ -48,7 +48,7 @@ def time_limits():
             else:
                 seconds, result = timed(network.solve, "highs", 1e-4, limit)
                 gap = result.gap
-            cells.append(f"{seconds:.2f} s, " + (f"gap {gap:.2%}" if gap < 1e9 else "no design"))
+            cells.append(f"{seconds:.2f} s, " + (f"gap {gap:.2%}" if gap < 1e9 else "no gap yet"))
         print_row(name, *cells)
 
 

@@ -14,7 +14,9 @@ from sketches import Sketch
 from spellings import Spelling
 
 from pyomo_reliable import ReliableLocationError, models, progress
+from pyomo_reliable.benders import root
 from pyomo_reliable.benders.search import Step
+from pyomo_reliable.clock import OutOfTime
 
 
 def two_failing_echelons(rng):
@@ -151,3 +153,22 @@ def test_a_time_limit_on_costing_integer_plans_gives_true_bounds(law, limit):
     assert (exact.status, hurried.status) == ("exact", "exact" if limit > 1 else "bounded")
     low, high = hurried.interval or (hurried.total, hurried.total)
     assert low - 1e-6 <= exact.total <= high + 1e-6
+
+
+def test_a_solve_that_is_stopped_while_it_looks_for_a_design_has_both_bounds(monkeypatch):
+    rng = np.random.default_rng(0)
+    cost, failure = rng.integers(1, 40, (30, 12)), rng.uniform(0.02, 0.2, 12)
+
+    def solved():
+        m = models.ufl(cost, 60, 1, capacity=8, failure=failure, penalty=100)
+        return pyo.SolverFactory("reliable").solve(m)
+
+    def run_out(search):
+        raise OutOfTime
+
+    optimum = solved().problem.upper_bound
+    monkeypatch.setattr(root, "improve", run_out)
+    stopped = solved()
+    assert stopped.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
+    assert optimum / 2 < stopped.problem.lower_bound <= optimum
+    assert optimum * (1 - 1e-4) <= stopped.problem.upper_bound < 1.2 * optimum

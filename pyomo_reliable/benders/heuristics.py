@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -63,24 +64,32 @@ def open_greedily(search: Search) -> None:
     if len(choices) == 0:
         return
     x, columns = first.lower.copy(), first.matrix[:, choices].toarray()
-    while True:
+    least, best = math.inf, x.copy()  # by the cuts, among the designs that meet the side rows
+    for opened in itertools.count():
         cuts = _cut_at(search, x)
-        search.glance(x.copy())
+        of_parts = cuts.take(cuts.part != TOTAL)
+        cost = search.problem.first_cost(x) + of_parts.at(x).sum()
+        if cost < least and not cuts.proves_infeasible and first.admits(x):
+            least, best = cost, x.copy()
+        # Integer plans make a glance dear, and most of these designs are only steps on the way.
+        if search.risk.tight or search.best is None or opened.bit_count() == 1:
+            search.glance(best)
         activity = (first.matrix @ x)[:, None]
         before, after = (
             np.maximum(first.row_lower[:, None] - a, a - first.row_upper[:, None]).clip(0)
             for a in (activity, activity + columns)
         )
         allowed = (x[choices] == 0) & (after <= before + FEASIBILITY).all(axis=0)
-        saving = np.asarray(cuts.slope[cuts.part != TOTAL].sum(axis=0)).ravel()
+        saving = np.asarray(of_parts.slope.sum(axis=0)).ravel()
         gain = (saving - first.cost * (not cuts.proves_infeasible))[choices]
         needed = cuts.proves_infeasible or before.any()
         gain[~allowed] = -np.inf
         if not allowed.any() or (gain.max() <= 0 and not needed):
-            return
-        if search.favourite and not needed and x.sum() > search.favourite[1].sum() + 1:
-            return  # the last two have not paid
+            break
+        if least < math.inf and not needed and x.sum() > best.sum() + 1:
+            break  # the last two have not paid
         x[choices[gain.argmax()]] = 1.0
+    search.glance(best)
 
 
 def improve(search: Search) -> None:

@@ -7,13 +7,16 @@ import math
 import numpy as np
 
 from ..arrays.types import Floats
+from ..clock import Clock, OutOfTime
 from .conditioning import Point
 from .heuristics import improve, open_greedily, round_off
 from .search import Search
 
 _MOST_ROUNDS = 300
+_SEARCH_PERIOD = 6  # rounds
 _STEP = 0.3  # from the centre towards the master's point
 _FAINT = 0.02  # each site that is left in the centre costs a scenario
+_LAST_LOOK = 0.3  # seconds past the limit that the very first bound may take
 
 
 def cut_root(search: Search, guess: bool = True) -> Point:
@@ -21,16 +24,15 @@ def cut_root(search: Search, guess: bool = True) -> Point:
     master, tactics = search.master, search.tactics
     centre = _most_open(search) if tactics.stabilises else None
     if tactics.opening == "greedy" and search.favourite is None:
-        open_greedily(search)
-        improve(search)
+        _find_a_design(search)
     if centre is not None and search.favourite:
         centre = np.where(search.problem.first.binary, search.favourite[1], centre)
     values: list[float] = []
     coarse = tactics.stabilises
     while True:
-        point = master.solve(search.patient_clock)
-        if math.isfinite(point.value) and len(master) and master.recalibrate(point):
-            point = master.solve(search.patient_clock)
+        if guess and _is_worth_a_search(search, values):
+            improve(search)
+        point = _bound(search, search.patient_clock)
         if not math.isfinite(point.value):
             return point
         search.raise_lower(point.value)
@@ -55,6 +57,23 @@ def cut_root(search: Search, guess: bool = True) -> Point:
             return master.solve(search.clock)
 
 
+def _find_a_design(search: Search) -> None:
+    """If time runs out on the way, the cuts made so far still give a bound."""
+    try:
+        open_greedily(search)
+        improve(search)
+    except OutOfTime:
+        search.raise_lower(_bound(search, search.clock.shifted(_LAST_LOOK)).value)
+        raise
+
+
+def _bound(search: Search, clock: Clock) -> Point:
+    point = search.master.solve(clock)
+    if math.isfinite(point.value) and len(search.master) and search.master.recalibrate(point):
+        return search.master.solve(clock)
+    return point
+
+
 def _seed(search: Search, point: Point) -> int:
     """Cut at a few sites' worth spread thinly, which saves the rounds that climb from nothing."""
     first, sites = search.problem.first, np.flatnonzero(search.problem.recourse.linked)
@@ -68,6 +87,13 @@ def _is_worth_a_guess(search: Search) -> bool:
     """Where designs are cheap to try: whether one could end the search, or the best is poor."""
     gap = (search.upper - search.lower) / (abs(search.upper) or 1.0)
     return search.tactics.guesses_often and not 0.2 < gap < 0.5
+
+
+def _is_worth_a_search(search: Search, values: list[float]) -> bool:
+    """Weak cuts lead a local search astray, so a root that is slow to rise tries it again."""
+    if search.tactics.opening != "greedy" or not values or len(values) % _SEARCH_PERIOD:
+        return False
+    return search.hope - values[-1] > 0.3 * abs(search.hope)
 
 
 def _has_stalled(values: list[float], upper: float) -> bool:

@@ -113,19 +113,19 @@ class Body:
         self, labelled: Sequence[int], positions: Sequence[int], titles: Sequence[str]
     ) -> tuple[list[Labels], Floats]:
         """Columns of labels, and rows by columns of numbers: NaN where a cell forbids its pair."""
-        codes: list[dict[Cell, int]] = [defaultdict(itertools.count().__next__) for _ in labelled]
+        codes = [_numbering() for _ in labelled]
         table = self._by_numpy(dict(zip(labelled, codes, strict=True)), positions)
         if table is None:
-            codes = [defaultdict(itertools.count().__next__) for _ in labelled]
+            codes = [_numbering() for _ in labelled]
             typed = [
                 list(map(code.__getitem__, self.column(n)))
                 for n, code in zip(labelled, codes, strict=True)
             ]
             return list(map(_merged, codes, typed)), self._amounts(positions, titles)
-        return list(map(_merged, codes, table.T.astype(int)[: len(codes)])), table[:, len(codes) :]
+        return list(map(_merged, codes, table.T[: len(codes)])), table[:, len(codes) :]
 
     def _by_numpy(
-        self, codes: dict[int, dict[Cell, int]], positions: Sequence[int]
+        self, codes: dict[int, dict[Cell, float]], positions: Sequence[int]
     ) -> Floats | None:
         """For a long file of nothing but plain numbers, with a point as their decimal mark."""
         sheet, columns = self.sheet, [*codes, *positions]
@@ -182,11 +182,16 @@ class Body:
         return values.reshape(-1, count)
 
 
-def _merged(code: dict[Cell, int], typed: Any) -> Labels:
+def _numbering() -> dict[Cell, float]:
+    """Numbers each new cell that is looked up. Floats go into numpy's table without conversion."""
+    return defaultdict(itertools.count(0.0).__next__)
+
+
+def _merged(code: dict[Cell, float], typed: Any) -> Labels:
     """Cells that differ only in blanks and the like are one label."""
     labels: dict[str, int] = {}
     same = [labels.setdefault(as_label(cleaned(cell)), len(labels)) for cell in code]
-    return list(labels), np.array(same)[typed]
+    return list(labels), np.array(same)[np.asarray(typed).astype(int)]
 
 
 def _in_bulk(sheet: Sheet, cells: list[Any]) -> Floats | None:

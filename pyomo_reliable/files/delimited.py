@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import re
-from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -59,13 +58,15 @@ def rows_of(text: str, delimiter: str, path: str | Path) -> list[list[Any]]:
     return rows
 
 
-def common_width(lines: list[str], delimiter: str, path: str | Path) -> int | None:
+def common_width(text: str, delimiter: str, path: str | Path) -> int | None:
     """If every line is one row, and all have the same number of cells."""
-    widths = set(map(str.count, lines, repeat(delimiter)))
-    if len(widths) == 1 and (width := widths.pop() + 1) == len(
-        rows_of(lines[0], delimiter, path)[0]
-    ):
-        quotes = set(map(str.count, lines, repeat('"'))) if '"' in "".join(lines) else {0}
-        if not any(count % 2 for count in quotes):
-            return width
-    return None
+    if not delimiter.isascii():
+        return None
+    # With all but these marks gone, most files are one short line over and over.
+    others = bytes(set(range(256)) - set(f'{delimiter}"\n'.encode()))
+    marks = text.encode(errors="replace").translate(None, others) + b"\n"
+    first = marks[: marks.index(b"\n") + 1]
+    shapes = {first} if marks == first * (len(marks) // len(first)) else set(marks.splitlines())
+    width = len(rows_of(text[: text.index("\n") + 1], delimiter, path)[0])
+    alike = all(shape.count(ord(delimiter)) + 1 == width for shape in shapes)
+    return width if alike and not any(shape.count(b'"') % 2 for shape in shapes) else None

@@ -10,7 +10,7 @@ from .cells import as_label
 from .long import identifying_columns, read_long
 from .nodes import check_width
 from .pairs import Hints, Matrix
-from .sheet import Dialect, Row, Sheet, read_sheet
+from .sheet import Dialect, Row, Sheet, read_sheet, starts_a_line
 from .wide import read_wide
 
 
@@ -51,5 +51,5 @@ def _continues_the_table(sheet: Sheet) -> bool:
     header = next((row for row in head if len(row.cells) >= width - 1), None)
     if header is None or max(len(row.cells) for row in head) != width:
         return False
-    start, text = f"\n{as_label(header.at(0))}{bulk.delimiter}", "\n".join(["", *bulk.lines])
-    return len(header.cells) == width and start not in text.replace('"', "")
+    start, text = f"{as_label(header.at(0))}{bulk.delimiter}", bulk.text.replace('"', "")
+    return len(header.cells) == width and not starts_a_line(start, text)

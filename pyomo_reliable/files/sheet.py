@@ -48,16 +48,14 @@ class Bulk:
     first_number: int
     width: int
     lines: list[str]
+    text: str
+    """The lines, joined."""
     delimiter: str
 
     @cached_property
     def cells(self) -> list[Any]:
         """Row after row."""
-        return [
-            cell
-            for row in delimited.rows_of("\n".join(self.lines), self.delimiter, "")
-            for cell in row
-        ]
+        return [cell for row in delimited.rows_of(self.text, self.delimiter, "") for cell in row]
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ class Sheet:
     def row_by_row(self) -> Sheet:
         if self.bulk is None:
             return self
-        rows = delimited.rows_of("\n".join(self.bulk.lines), self.bulk.delimiter, self.path)
+        rows = delimited.rows_of(self.bulk.text, self.bulk.delimiter, self.path)
         middle = _kept(enumerate(rows, self.bulk.first_number))
         return replace(self, rows=sorted(self.rows + middle), bulk=None)
 
@@ -154,17 +152,20 @@ def _of_workbook(sheets: workbook.Sheets, file: str, name: str | None) -> list[R
     return _kept(enumerate(sheets[spelled](), 1))
 
 
+def starts_a_line(start: str, text: str) -> bool:
+    return text.startswith(start) or f"\n{start}" in text
+
+
 def _ends_and_bulk(text: str, delimiter: str, path: str | Path) -> tuple[list[Row], Bulk] | None:
     lines = text.split("\n")
     ends = min(_ENDS, max(8, len(lines) // 200))
     head, middle, tail = lines[:ends], lines[ends:-ends], lines[-ends:]
     if len(middle) < _ENDS or any(line.count('"') % 2 for line in head + tail):
         return None
-    width = delimited.common_width(middle, delimiter, path)
-    if not width or text.count(f"\n{delimiter}") > sum(
-        line[:1] == delimiter for line in head + tail
-    ):
+    body = text[sum(map(len, head)) + ends : -sum(map(len, tail)) - ends]
+    width = delimited.common_width(body, delimiter, path)
+    if not width or starts_a_line(delimiter, body):
         return None
     first, last = (delimited.rows_of("\n".join(part), delimiter, path) for part in (head, tail))
     rows = _kept([*enumerate(first, 1), *enumerate(last, len(lines) - ends + 1)])
-    return rows, Bulk(ends + 1, width, middle, delimiter)
+    return rows, Bulk(ends + 1, width, middle, body, delimiter)
