@@ -142,14 +142,14 @@ def main():
 
     print_header("case", "ours, seconds", "baseline, seconds", "times faster", "target")
     daskin49 = [
-        race_daskin(49, hazard, 150, rounds=5 if full else 3, extensive=True)
+        race_daskin(49, hazard, 300, rounds=5 if full else 3, extensive=True)
         for hazard in HAZARDS[: 4 if full else 2]
     ]
     race_other_routes(daskin49[0], full)
-    daskin88 = [race_daskin(88, hazard, 400) for hazard in HAZARDS[: 4 if full else 1]]
+    daskin88 = [race_daskin(88, hazard, 1000) for hazard in HAZARDS[: 4 if full else 1]]
     capacitated = [(400, 0), (450, 0), (425, 1), (400, 2), (450, 3)]
     for capacity, hazard in capacitated[: 5 if full else 1]:
-        race_daskin(49, HAZARDS[hazard], 20, capacity)
+        race_daskin(49, HAZARDS[hazard], 100, capacity)
     if full:
         race("ap25 hubs, p = 4", instances.ap(25, 4), 20)
     run_large(daskin88[0], full)

@@ -7,6 +7,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import highs
 from ..arrays.tolerances import FEASIBILITY
@@ -130,7 +131,7 @@ def _bounds(search: Search, designs: Floats) -> Floats:
     """What the master's cuts say that each design costs at least."""
     first, cuts = search.problem.first, search.master.cuts
     cuts = cuts.take(~cuts.has_tolls)
-    heights = cuts.constant[:, None] - cuts.slope @ designs.T
+    heights = cuts.constant[:, None] - (sparse.csr_matrix(designs) @ cuts.slope.T.toarray()).T
     bounds = np.zeros(len(designs))
     for part, floor in enumerate(search.master.floor):
         bounds += heights[cuts.part == part].max(axis=0, initial=floor)
