@@ -16,6 +16,7 @@ _MOST_ROUNDS = 300
 _SEARCH_PERIOD = 6  # rounds
 _STEP = 0.3  # from the centre towards the master's point
 _FAINT = 0.02  # each site that is left in the centre costs a scenario
+_SMALL_LP = 10_000  # columns: the root is soon done, and its cuts steer a local search better
 _LAST_LOOK = 0.3  # seconds past the limit that the very first bound may take
 
 
@@ -61,7 +62,8 @@ def _find_a_design(search: Search) -> None:
     """If time runs out on the way, the cuts made so far still give a bound."""
     try:
         open_greedily(search)
-        improve(search)
+        if not search.risk.tight or search.problem.recourse.lp_columns > _SMALL_LP:
+            improve(search)
     except OutOfTime:
         search.raise_lower(_bound(search, search.clock.shifted(_LAST_LOOK)).value)
         raise
