@@ -14,7 +14,7 @@ from sketches import Sketch
 from spellings import Spelling
 
 from pyomo_reliable import ReliableLocationError, models, progress
-from pyomo_reliable.benders import root
+from pyomo_reliable.benders import heuristics, root
 from pyomo_reliable.benders.search import Step
 from pyomo_reliable.clock import OutOfTime
 
@@ -164,10 +164,11 @@ def test_a_solve_that_is_stopped_while_it_looks_for_a_design_has_both_bounds(mon
         return pyo.SolverFactory("reliable").solve(m)
 
     def run_out(search):
+        heuristics.open_greedily(search)
         raise OutOfTime
 
     optimum = solved().problem.upper_bound
-    monkeypatch.setattr(root, "improve", run_out)
+    monkeypatch.setattr(root, "open_greedily", run_out)
     stopped = solved()
     assert stopped.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
     assert optimum / 2 < stopped.problem.lower_bound <= optimum
