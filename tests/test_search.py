@@ -173,3 +173,15 @@ def test_a_solve_that_is_stopped_while_it_looks_for_a_design_has_both_bounds(mon
     assert stopped.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
     assert optimum / 2 < stopped.problem.lower_bound <= optimum
     assert optimum * (1 - 1e-4) <= stopped.problem.upper_bound < 1.2 * optimum
+
+
+def test_hubs_get_a_local_search_before_the_root(monkeypatch):
+    rng = np.random.default_rng(0)
+    places, flow = rng.uniform(0, 100, (10, 2)), rng.integers(1, 9, (10, 10))
+    distance = np.linalg.norm(places[:, None] - places, axis=2)
+    m = models.hub(distance, flow, p=3, failure=rng.uniform(0.02, 0.2, 10), penalty=400)
+    m.reliable.distribution = "nested"
+    steps_before = []
+    monkeypatch.setattr(root, "improve", lambda search: steps_before.append(len(search.steps)))
+    pyo.assert_optimal_termination(pyo.SolverFactory("reliable").solve(m))
+    assert steps_before[:1] == [0]

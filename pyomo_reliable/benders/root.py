@@ -62,11 +62,16 @@ def _find_a_design(search: Search) -> None:
     """If time runs out on the way, the cuts made so far still give a bound."""
     try:
         open_greedily(search)
-        if not search.risk.tight or search.problem.recourse.lp_columns > _SMALL_LP:
+        if not _has_a_quick_root(search):
             improve(search)
     except OutOfTime:
         search.raise_lower(_bound(search, search.clock.shifted(_LAST_LOOK)).value)
         raise
+
+
+def _has_a_quick_root(search: Search) -> bool:
+    """A recourse with no LP, such as hubs, can be of any size."""
+    return search.risk.tight and 0 < search.problem.recourse.lp_columns <= _SMALL_LP
 
 
 def _bound(search: Search, clock: Clock) -> Point:
