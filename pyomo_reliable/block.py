@@ -23,7 +23,8 @@ from __future__ import annotations
 import contextlib
 import html
 import math
-from collections.abc import Hashable, Iterable
+import sys
+from collections.abc import Hashable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -40,6 +41,7 @@ from .errors import BoundWarning, InputWarning, ReliableLocationError, some, war
 from .evaluation import Evaluation, design_for, evaluate, site_list, under
 from .reading.components import active_parts, refuse_kernel
 from .reading.declaration import Declaration, kept
+from .reading.internals import holding
 from .reading.provenance import Provenance
 from .reading.reading import Reading, current_values, read
 from .reading.structure import Structure
@@ -101,6 +103,8 @@ class ReliableLocation(ScalarBlock):
         self._declaration.check_options()
         self._rewrite: Transformed | None = None
         self._provenance = Provenance()
+        self._depth = sys.maxsize
+        """How many blocks lie between this one and the one that was last solved or transformed."""
         # Fail here if possible: an error inside `construct` would leave the block on the model.
         self._declaration.check_data()
 
@@ -133,7 +137,13 @@ class ReliableLocation(ScalarBlock):
 
     def _read(self, model: Any = None, clock: Clock = UNLIMITED) -> Reading:
         self._require_model()
-        model = self.model() if model is None else model
+        holders = [self.parent_block()]
+        while holders[-1].parent_block() is not None:
+            holders.append(holders[-1].parent_block())
+        if model is None:
+            model = holders[min(self._depth, len(holders) - 1)]
+        else:
+            self._depth = next((n for n, b in enumerate(holders[:-1]) if b is model), sys.maxsize)
         parts = active_parts(model) if self._rewrite is None else self._rewrite.parts(model, self)
         return read(self._declaration, *parts, clock)
 
@@ -212,6 +222,20 @@ class ReliableLocation(ScalarBlock):
         if broken := reading.broken_by(x):
             warn(f"The design violates {some(broken)}. It is costed all the same.", InputWarning)
         return x
+
+    @contextlib.contextmanager
+    def what_if(self, down: Iterable[Hashable]) -> Iterator[float]:
+        """Hold the best plan for the solved design, with these sites down, in your variables.
+
+        Gives the design's cost plus that plan's, in the model's own sense. Every value is put back
+        afterwards.
+        """
+        reading = self._read()
+        down = set(site_list(reading.problem, down, "down"))
+        up = np.array([site not in down for site in reading.problem.sites])
+        answer, cost = reading.answer_with(self._design(reading, None), up)
+        with holding(*reading.values(answer)):
+            yield reading.problem.sense * cost + 0.0
 
     def add_cuts(self, solver: Any = None) -> int:
         """Cut off the solved Benders master's point. Returns how many cuts; 0 once converged.

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import importlib
-import os
 import sys
 import warnings
 from collections.abc import Iterable
 from types import FrameType
 from typing import Any
+
+_INNER = ("pyomo_reliable", "pyomo", "contextlib")
 
 
 class ReliableLocationError(ValueError):
@@ -31,8 +32,7 @@ def warn(message: str, category: type[ReliableLocationWarning]) -> None:
     """Warn from the caller's own line, past the frames of this package and of Pyomo."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    inner = tuple(f"{os.sep}{name}{os.sep}" for name in ("pyomo_reliable", "pyomo"))
-    while frame is not None and any(part in frame.f_code.co_filename for part in inner):
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _INNER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

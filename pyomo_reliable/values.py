@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,11 @@ import numpy as np
 
 from .arrays.types import Floats
 from .errors import ReliableLocationError, some
+
+_DEFAULTS = (
+    " If the rest are 0, as for sites that never fail, use collections.defaultdict(float, ...) or "
+    "a Param with default=0."
+)
 
 
 def is_component(thing: Any) -> bool:
@@ -38,7 +44,7 @@ def tabulate(
         call = _caller(given, keys, model)
         return [_attempt(call, key, what) for key in keys]
     if is_component(given) and given.is_indexed():
-        return [_attempt(given.__getitem__, key, what) for key in keys]
+        return [_attempt(partial(_member, given), key, what) for key in keys]
     if isinstance(given, Mapping) or (hasattr(given, "iloc") and given.ndim == 1):
         return _look_up(given, keys, what, known)
     if isinstance(given, np.ndarray) and given.ndim != 1:
@@ -62,6 +68,13 @@ def tabulate(
     )
 
 
+def _member(component: Any, key: Hashable) -> Any:
+    """A Param's default also stands for the keys outside its index set."""
+    default = component.default() if hasattr(component, "default") else None
+    is_outside = isinstance(default, Real) and key not in component.index_set()
+    return default if is_outside else component[key]
+
+
 def _look_up(
     given: Any, keys: Sequence[Hashable], what: str, known: Callable[[Hashable], bool] | None
 ) -> list[Any]:
@@ -81,6 +94,7 @@ def _look_up(
         faults += [f"has unknown keys: {some(unknown)}"] * bool(unknown)
         raise ReliableLocationError(
             f"{what} {', and '.join(faults)}. Give one value for each of {some(map(repr, keys))}."
+            + _DEFAULTS * (bool(missing) and not unknown)
         )
     return [table[key] for key in keys]
 
@@ -118,6 +132,8 @@ def _attempt(call: Callable[[Any], Any], key: Hashable, what: str) -> Any:
         raise ReliableLocationError(
             f"{what} is missing a value for {key!r} ({type(error).__name__}: {error}). "
             "Make it give a number for every index."
+            + _DEFAULTS
+            * isinstance(error, LookupError | ValueError)
         ) from error
 
 

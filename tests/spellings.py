@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyomo.environ as pyo
+from naming import Naming
 from pyomo.gdp import Disjunct, Disjunction
 
 from pyomo_reliable import ReliableLocation
@@ -24,6 +25,8 @@ class Spelling:
         self._write_demands()
         self._write_limits()
         self._write_objective()
+        self.naming = Naming(m, list(self.x.values()) if not self._gdp else self.x, self.rng)
+        self.naming.apply(self._pick(0, 1, 3, 8))
         if self._gdp:
             pyo.TransformationFactory(self._gdp).apply_to(m)
         sites = range(len(sketch.failure))

@@ -5,6 +5,7 @@ RELIABLE_SPELLINGS sets how many models are tried in all. Each route gets a thir
 
 import functools
 import os
+import warnings
 
 import pytest
 import routes
@@ -35,7 +36,11 @@ def test_every_route_agrees_with_enumeration(family, seed, number):
         block = spelling.model.reliable
         if route is not routes.tuned and not block.structure().nested_is_exact:
             block.distribution = "nested"
-        value = route(spelling.model) * spelling.sense / spelling.money
+        with warnings.catch_warnings():
+            if spelling.naming.looks_like_stock:
+                warnings.filterwarnings("ignore", ".*may be decided beforehand")
+            value = route(spelling.model) * spelling.sense / spelling.money
+        spelling.naming.check_values()
         assert value == pytest.approx(optimum[block.distribution], rel=2e-6), route.__name__
         normal = oracle.operating(spelling.design(), [0] * len(sketch.failure))
         assert spelling.cost_of_the_plan() == pytest.approx(normal, abs=1e-2), route.__name__

@@ -43,11 +43,11 @@ def bounds_by_entry(program: Program) -> tuple[Floats, Floats]:
     return np.where(matrix.data > 0, *ends), np.where(matrix.data < 0, *ends)
 
 
-def implied_bounds(program: Program) -> tuple[Floats, Floats]:
+def implied_bounds(program: Program, passes: int = _PASSES) -> tuple[Floats, Floats]:
     """Bounds that every solution meets, by carrying the columns' own through the rows."""
     columns, width = program.matrix.indices, len(program.cost)
     lower, upper = program.lower, program.upper
-    for _ in range(_PASSES):
+    for _ in range(passes):
         low, high = bounds_by_entry(replace(program, lower=lower, upper=upper))
         low, high = greatest(columns, low, width), least(columns, high, width)
         low = np.where(program.integer, np.ceil(low - FEASIBILITY), low) + 0.0

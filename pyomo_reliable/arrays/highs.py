@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -35,15 +36,21 @@ DEVEX = {"simplex_dual_edge_weight_strategy": 1}
 _LEAST_OBJECTIVE, _USUAL_OBJECTIVE, _MOST_OBJECTIVE = 1e2, 1e6, 1e12
 _DEAREST = 1e15
 _RESCALINGS = 4
+_FEW_PIVOTS = 1000
 
 
 class SolverFailure(RuntimeError):
     """A solver ended with neither an answer nor a proof that there is none."""
 
 
+class OwnLimit(Exception):
+    """The author's solver stopped at a limit of its own, such as one on nodes."""
+
+
 def empty(**options: Any) -> highspy.Highs:
     highs = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+    usual = {"output_flag": False, "threads": 1, "simplex_iteration_limit": _FEW_PIVOTS}
+    for name, value in (usual | options).items():
         highs.setOptionValue(name, value)
     return highs
 
@@ -87,7 +94,7 @@ def set_row_bounds(highs: highspy.Highs, rows: Indices, lower: Floats, upper: Fl
             highs.changeRowBounds(*bounds)
 
 
-def run(highs: highspy.Highs) -> None:
+def _run_here(highs: highspy.Highs) -> None:
     """Run, and leave this thread's HiGHS scheduler as it was found.
 
     The first solve fixes the number of threads, and HiGHS refuses any later one that asks for
@@ -101,13 +108,46 @@ def run(highs: highspy.Highs) -> None:
         highs.resetGlobalScheduler(False)
 
 
+def _run_lp(highs: highspy.Highs) -> None:
+    """Most LPs take a few pivots. One that takes more goes on where Ctrl-C can reach it."""
+    _run_here(highs)
+    if highs.getModelStatus() == _Status.kIterationLimit:
+        highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
+        try:
+            _run_interruptibly(highs, lambda: highs.setOptionValue("time_limit", 0.0))
+        finally:
+            highs.setOptionValue("simplex_iteration_limit", _FEW_PIVOTS)
+
+
+def _run_mip(highs: highspy.Highs) -> None:
+    stop = threading.Event()
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt() if stop.is_set() else None)
+    try:
+        _run_interruptibly(highs, stop.set)
+    finally:
+        highs.cbMipInterrupt.clear()
+
+
+def _run_interruptibly(highs: highspy.Highs, stop: Callable[[], object]) -> None:
+    """Run in a second thread, because Python sees Ctrl-C only between its own instructions."""
+    # An interrupted `Thread.join` takes a running thread for finished, so this waits on a future.
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(highs.run)
+        try:
+            while wait([running], 0.1).not_done:
+                UNLIMITED.check()  # for whether this thread was dismissed
+        except BaseException:
+            stop()
+            raise
+
+
 def reoptimise(highs: highspy.Highs, clock: Clock = UNLIMITED) -> float:
     """Solve a loaded LP from its last basis: inf if infeasible or cut off, -inf if unbounded."""
     for attempt in range(3):
         clock.check()
         # The limit applies to the instance's total running time.
         highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining)
-        run(highs)
+        _run_lp(highs)
         status = highs.getModelStatus()
         if status == _Status.kTimeLimit:
             raise OutOfTime
@@ -193,8 +233,12 @@ class Outcome:
     x: Floats | None = None
     finished: bool = True
     interrupted: bool = False
+    own_limit: str | None = None
+    """In the solver's words, if a limit of its own stopped it."""
 
     def raise_if_stopped(self) -> None:
+        if self.own_limit:
+            raise OwnLimit(self.own_limit)
         if not self.finished:
             raise KeyboardInterrupt if self.interrupted else OutOfTime
 
@@ -233,25 +277,26 @@ def solve(
         return Outcome(program.offset, empty) if program.admits(empty) else Outcome(math.inf)
     clock.check()
     settings = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "time_limit": clock.remaining}
+    if is_mip := bool(program.integer.any()):
+        settings["simplex_iteration_limit"] = highspy.kHighsIInf
     highs = load(program, **settings | options)
-    is_mip = bool(program.integer.any())
     if is_mip:
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        _run_interruptibly(highs)
+        _run_mip(highs)
     else:
-        run(highs)
+        _run_lp(highs)
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == _Status.kInfeasible:
         return Outcome(math.inf)
     if status == _Status.kUnbounded:
         return Outcome(-math.inf)
     if status == _Status.kUnboundedOrInfeasible:
-        highs.changeColsCost(
-            len(program.cost), np.arange(len(program.cost)), np.zeros(len(program.cost))
-        )
-        run(highs)
-        return Outcome(-math.inf if highs.getModelStatus() == _Status.kOptimal else math.inf)
+        if not program.cost.any():
+            return Outcome(math.inf)
+        any_point = solve(replace(program, cost=0 * program.cost), 0.0, clock, **options)
+        is_empty = any_point.finished and any_point.x is None
+        return Outcome(math.inf if is_empty else -math.inf, None, any_point.finished)
     if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kObjectiveTarget):
         if "presolve" not in options:
             return solve(program, gap, clock, start, presolve="off", **options)
@@ -268,24 +313,3 @@ def solve(
 
 def solve_in_any_units(program: Program, clock: Clock = UNLIMITED, **options: Any) -> Outcome:
     return in_a_fitting_unit(program, lambda scaled, _: solve(scaled, 0.0, clock, **options))
-
-
-def _run_interruptibly(highs: highspy.Highs) -> None:
-    """Run in a second thread, because Python sees Ctrl-C only between its own instructions."""
-    stop = threading.Event()
-
-    def poll(event: Any) -> None:
-        if stop.is_set():
-            event.interrupt()
-
-    highs.cbMipInterrupt.subscribe(poll)
-    worker = threading.Thread(target=highs.run)
-    worker.start()
-    try:
-        while worker.is_alive():
-            worker.join(0.1)
-            UNLIMITED.check()  # for whether this thread was dismissed
-    finally:
-        stop.set()
-        worker.join()
-        highs.cbMipInterrupt.clear()

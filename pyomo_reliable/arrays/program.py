@@ -43,6 +43,11 @@ class Program:
         """The rows that doing nothing leaves unmet."""
         return (self.row_lower > 0) | (self.row_upper < 0)
 
+    @property
+    def level(self) -> Floats:
+        """The right-hand side of each equality or one-sided row."""
+        return np.where(np.isfinite(self.row_lower), self.row_lower, self.row_upper)
+
     def resists(self, direction: float) -> Mask:
         """The stored entries whose row can break when their column rises (1) or falls (-1)."""
         rows, rising = entry_rows(self.matrix), direction * self.matrix.data > 0
@@ -62,6 +67,10 @@ class Program:
             self.row_upper[rows],
             self.offset,
         )
+
+    def in_rows(self, rows: Indices | Mask) -> Program:
+        lower, upper = self.row_lower[rows], self.row_upper[rows]
+        return replace(self, matrix=self.matrix[rows], row_lower=lower, row_upper=upper)
 
     def shifted(self, activity: Floats) -> Program:
         """With a constant added to each row."""

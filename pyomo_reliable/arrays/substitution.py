@@ -19,7 +19,7 @@ class Definitions:
 
     columns: Indices
     rows: Indices
-    """The equality that defines each."""
+    """The row that defines each: an equality, or a limit that is sure to be tight."""
     constant: Floats
     terms: sparse.csr_matrix
 
@@ -30,7 +30,7 @@ class Definitions:
         own = matrix.indices == columns[row]
         pivot = matrix.data[own]
         terms = with_data(matrix, np.where(own, 0.0, -matrix.data / pivot[row]))
-        return cls(columns, rows, program.row_lower[rows] / pivot + 0.0, terms)
+        return cls(columns, rows, program.level[rows] / pivot + 0.0, terms)
 
     def substituted(self, program: Program) -> Program:
         """The defined columns stay, in no row and at no cost. Each defining row is left empty."""
@@ -48,6 +48,20 @@ class Definitions:
             row_upper=_cancelled(program.row_upper, -shift),
             offset=program.offset + float(price @ self.constant),
         )
+
+
+def independent(matrix: sparse.csr_matrix, entries: Indices) -> tuple[Indices, Indices]:
+    """Rows and columns of some pivots, none of whose columns is in another's row. The first win."""
+    all_rows, all_columns = entry_rows(matrix), matrix.indices
+    for label in (all_rows, all_columns):
+        entries = entries[np.sort(np.unique(label[entries], return_index=True)[1])]
+    rows, columns = all_rows[entries], all_columns[entries]
+    of_row, of_column = (np.full(size, -1) for size in matrix.shape)
+    of_row[rows] = of_column[columns] = np.arange(len(entries))
+    one, other = of_row[all_rows], of_column[all_columns]
+    clash = (one >= 0) & (other >= 0) & (one != other)
+    kept = ~marked(np.maximum(one, other)[clash], len(entries))
+    return rows[kept], columns[kept].astype(np.intp)
 
 
 def _cancelled(first: Floats, second: Floats) -> Floats:

@@ -44,6 +44,8 @@ class Solution:
     steps: Sequence[Step] = ()
     root: tuple[Risk, Cuts] | None = field(default=None, repr=False)
     """The root's cuts and the risk that they bound, for a neighbouring solve to inherit."""
+    remark: str = ""
+    """Why the search stopped, where the status does not say."""
 
     @property
     def gap(self) -> float:
@@ -81,11 +83,14 @@ def solve(
 def _attempt(search: Search, mip: MipSolver | None, neighbours: Sequence[Solution]) -> Solution:
     roots: list[tuple[Risk, Cuts]] = []
     status: Status
+    remark = ""
     try:
         _warm_start(search, neighbours)
         status = "bounded" if _run(search, mip, roots) else "unbounded"
     except OutOfTime:
         status = "time_limit"
+    except highs.OwnLimit as limit:
+        status, remark = "bounded", f"mip_solver stopped at a limit of its own ({limit})."
     except KeyboardInterrupt:
         status = "interrupted"
 
@@ -104,7 +109,7 @@ def _attempt(search: Search, mip: MipSolver | None, neighbours: Sequence[Solutio
         # The bounds hold for the sample only.
         status, lower, upper = "sampled" if status == "optimal" else status, -math.inf, math.inf
     x = search.best[1] if search.best else None
-    return Solution(status, x, lower, upper, search.steps, roots[0] if roots else None)
+    return Solution(status, x, lower, upper, search.steps, roots[0] if roots else None, remark)
 
 
 def _allowed_gap(search: Search) -> float:

@@ -175,8 +175,11 @@ class Risk:
         mine, theirs = self.base[0][1], other.base[0][1]
         if isinstance(mine, Finite) or isinstance(theirs, Finite):
             return False
-        comparable = isinstance(mine, Nested) or type(mine) is type(theirs)
-        return (comparable or not theirs.failure.any()) and all(mine.failure >= theirs.failure)
+        recourse = self._recourse
+        alike = type(mine) is type(theirs) and not isinstance(mine, laws.Product)
+        comparable = alike or (isinstance(mine, Nested) and recourse.supermodular)
+        comparable = recourse.monotone and (comparable or not theirs.failure.any())
+        return comparable and all(mine.failure >= theirs.failure)
 
 
 class TailRisk(Risk):

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays.highs import Lazy, Outcome
 from ..arrays.program import Program
 from ..clock import Clock
+from .settings import is_time_limit
 
 
 def search(
@@ -26,11 +27,9 @@ def search(
         for sense, ends in ((">", program.row_lower), ("<", program.row_upper)):
             if (kept := np.isfinite(ends)).any():
                 model.addMConstr(program.matrix[kept], x, sense, ends[kept])
-        ours = {
-            "MIPGap": gap,
-            "TimeLimit": min(max(clock.remaining, 0), 1e100),
-            "LazyConstraints": 1,
-        }
+        own = [float(value) for name, value in options.items() if is_time_limit(name)]
+        seconds = min([max(clock.remaining, 0), 1e100, *own])
+        ours = {"MIPGap": gap, "TimeLimit": seconds, "LazyConstraints": 1}
         for name, value in {**options, **ours}.items():
             model.setParam(name, value)
         columns, raised = x.tolist(), []
@@ -50,7 +49,7 @@ def search(
             raise error
         if model.Status == GRB.INTERRUPTED:
             raise KeyboardInterrupt
-        bounded = model.Status in (GRB.OPTIMAL, GRB.TIME_LIMIT) and model.IsMIP
-        return Outcome(
-            model.ObjBound if bounded else -math.inf, None, model.Status != GRB.TIME_LIMIT
-        )
+        settled = model.Status in (GRB.OPTIMAL, GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.UNBOUNDED)
+        bounded = (model.Status == GRB.OPTIMAL or not settled) and model.IsMIP
+        own_limit = None if settled or model.Status == GRB.TIME_LIMIT else f"status {model.Status}"
+        return Outcome(model.ObjBound if bounded else -math.inf, None, settled, False, own_limit)

@@ -94,7 +94,11 @@ class PyomoMip:
         if reply.ending == "optimal" and x is not None and not pressed:
             return Outcome(self._bound_of_an_optimum(bound, value, gap), x)
         if pressed or reply.ending == "stopped" or clock.remaining < 1:  # some count whole seconds
-            return Outcome(bound if bound < value else -math.inf, x, False, pressed)
+            is_early = (
+                not pressed and clock.remaining >= 1 and not reply.words.startswith("maxTime")
+            )
+            own_limit = reply.words if is_early else None
+            return Outcome(bound if bound < value else -math.inf, x, False, pressed, own_limit)
         if reply.ending == "unbounded":
             return Outcome(-math.inf)
         return _second_opinion(program, gap, clock, reply.words)

@@ -64,6 +64,10 @@ def _plain(name: str) -> str:
     return "".join(filter(str.isalpha, name.lower()))
 
 
+def is_time_limit(name: str) -> bool:
+    return _plain(name) == "timelimit"
+
+
 def own_gaps(solver: Any, extra: Mapping[str, Any]) -> dict[str, tuple[float, bool]]:
     """Each gap that the author has set, and whether it is a relative one."""
     config = getattr(solver, "config", None)
@@ -86,7 +90,7 @@ def applied(solver: Any, extra: Mapping[str, Any], gap: float, seconds: float) -
     if names.gap:
         wanted[names.gap] = min([gap, *(value for value, relative in gaps.values() if relative)])
     if names.seconds and config is None and seconds < math.inf:
-        own = [wanted.pop(name) for name in list(wanted) if _plain(name) == "timelimit"]
+        own = [wanted.pop(name) for name in list(wanted) if is_time_limit(name)]
         wanted[names.seconds] = min([seconds, *map(float, own)])
     try:
         _replace(options, wanted)

@@ -27,7 +27,7 @@ def checked(
         return reading, solution, answer
     if solution.status not in ("time_limit", "interrupted"):
         careful = attempt(replace(reading, careful=True, clock=UNLIMITED))
-        if careful[2] is not None and not careful[2].fault:
+        if careful[1].status == "infeasible" or (careful[2] is not None and not careful[2].fault):
             return careful
     warn(
         f"The answer is not proven, as {answer.fault}. Look for a big-M or a bound that is many "

@@ -9,19 +9,22 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigValue
+from pyomo.contrib.solver.common import solution_loader
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import (
+    NoDualsError,
     NoFeasibleSolutionError,
     NoOptimalSolutionError,
+    NoReducedCostsError,
     NoSolutionError,
 )
 
 from ..reading.internals import register_in_contrib
 from .rewriting import configured
-from .solver import DOC, ReliableSolver, Solved
+from .solver import DOC, ReliableSolver, Solved, load_as_solved
 
 _CONDITIONS = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
@@ -36,9 +39,13 @@ _OWN = ("mip_solver", "mip_solver_options", "warmstart", "logfile")
 _SHARED = ("rel_gap", "abs_gap", "time_limit", "threads", "tee")
 
 
-class _Loader:
-    def __init__(self, solved: Solved) -> None:
-        self._solved = solved
+# Pyomo renamed it in 6.10.
+_Base: Any = getattr(solution_loader, "SolutionLoader", None) or solution_loader.SolutionLoaderBase
+
+
+class _Loader(_Base):
+    def __init__(self, model: Any, solved: Solved) -> None:
+        self._pyomo_model, self._solved = model, solved
 
     def get_number_of_solutions(self) -> int:
         return int(self._solved.answer is not None)
@@ -52,11 +59,17 @@ class _Loader:
 
     get_primals = get_vars
 
-    def load_vars(self, vars_to_load: Any = None) -> None:
-        for variable, value in self.get_vars(vars_to_load).items():
-            variable.set_value(value, skip_validation=True)
+    def get_duals(self, cons_to_load: Any = None) -> Any:
+        raise NoDualsError
 
-    load_solution = load_vars
+    def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
+        raise NoReducedCostsError
+
+    def load_solution(self) -> None:
+        reading, answer = self._solved.reading, self._solved.answer
+        if reading is None or answer is None:
+            raise NoSolutionError
+        load_as_solved(self._pyomo_model, reading, answer)
 
 
 class ContribSolver(SolverBase):
@@ -83,7 +96,7 @@ class ContribSolver(SolverBase):
 
         results = Results()
         results.solver_name, results.solver_version = self.name, self.version()
-        results.solver_config, results.solution_loader = config, _Loader(solved)
+        results.solver_config, results.solution_loader = config, _Loader(model, solved)
         results.termination_condition = _CONDITIONS[status]
         ends = [float(summary.lower_bound), float(summary.upper_bound)]
         bound, value = ends[::-1] if summary.sense == pyo.maximize else ends
@@ -100,7 +113,7 @@ class ContribSolver(SolverBase):
         if config.load_solutions:
             if solved.reading is None or solved.answer is None:
                 raise NoFeasibleSolutionError
-            solved.reading.load_as_solved(solved.answer)
+            results.solution_loader.load_solution()
         return results
 
 

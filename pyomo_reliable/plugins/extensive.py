@@ -65,8 +65,8 @@ class _Extensive(Transformed):
 def _outline(stages: Stages, live_bounds: Mask) -> bytes:
     """The numeric bounds of the operating variables, and which rows there are and may go unmet."""
     program, plain = stages.form.program, np.flatnonzero(~live_bounds)
-    shortfalls = [(s.row, s.sign, s.capped) for s in stages.shortfalls]
-    facts = [program.lower[plain], program.upper[plain], [len(stages.rows), len(stages.in_full)]]
+    shortfalls = [(s.row, s.sign, s.capped, len(s.askers)) for s in stages.shortfalls]
+    facts = [program.lower[plain], program.upper[plain], [len(stages.rows), stages.in_full.sum()]]
     return hashlib.sha256(np.concatenate([*facts, np.ravel(shortfalls)]).tobytes()).digest()
 
 

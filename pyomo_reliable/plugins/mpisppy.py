@@ -46,10 +46,9 @@ class ScenarioCreator:
         operation.shortfall = pyo.Var(template.shortfall_names, within=pyo.NonNegativeReals)
         operation.zero = pyo.Var(bounds=(0, 0))
         operation.scenario = pyo.Block()
-        operating = template.share_all_but_followers(operation.scenario)
-        operating += operation.shortfall.values()
+        operating = [*stages.variables, *operation.shortfall.values()]
         cost = template.write(operation.scenario, self._law.up[number], operating, operation.zero)
-        for row in stages.replaced_rows:
+        for row in stages.rows:
             row.deactivate()
         _state_objective(model, operation, stages, cost)
         nonants = [*stages.first_variables, operation.one]

@@ -24,7 +24,6 @@ class Template:
         self._stages = stages
         self._rows, self._costs = operating_part(stages)
         self._numeric = np.array([row.is_numeric for row in self._rows], dtype=bool)
-        self._follows = stages.roles.follows[stages.operating_columns].tolist()
         self.live_bounds = np.array(list(map(internals.has_live_bound, stages.variables)), bool)
         self.shortfall_names = [
             s.penalty.row.name
@@ -36,8 +35,8 @@ class Template:
         """The expressions that mutable Params can change."""
         found = [factor for factor, _ in self._costs]
         for row in (row for row, plain in zip(self._rows, self._numeric, strict=True) if not plain):
-            first, in_full, operating, constant = row.terms
-            found += [row.lower, row.upper, constant, *(f for f, _ in first + in_full + operating)]
+            first, operating, constant = row.terms
+            found += [row.lower, row.upper, constant, *(f for f, _ in first + operating)]
         for n in np.flatnonzero(self.live_bounds):
             found += [self._stages.variables[n].lower, self._stages.variables[n].upper]
         return [expression for expression in found if hasattr(expression, "is_expression_type")]
@@ -57,11 +56,9 @@ class Template:
         """Copies of the needed variables, None for the rest. Those read as 0 if looked up."""
         mirror = Mirror(block)
         copies: list[Any] = []
-        for variable, wanted, free in zip(
-            self._stages.variables, needed.tolist(), self._follows, strict=False
-        ):
+        for variable, wanted in zip(self._stages.variables, needed.tolist(), strict=False):
             twin = mirror.variable(variable.parent_component())
-            copies.append(internals.copy_variable(twin, variable, free) if wanted else None)
+            copies.append(internals.copy_variable(twin, variable) if wanted else None)
         return copies
 
     def share_variables(self, block: Any) -> list[Any]:
@@ -71,37 +68,29 @@ class Template:
             mirror.refer_to(component)
         return list(variables)
 
-    def share_all_but_followers(self, block: Any) -> list[Any]:
-        """For a model that is one scenario: a follower's own variable belongs to the design."""
-        mirror = Mirror(block)
-        return [
-            internals.copy_variable(mirror.variable(v.parent_component()), v, True)
-            if follows
-            else v
-            for v, follows in zip(self._stages.variables, self._follows, strict=True)
-        ]
-
     def write(self, block: Any, up: Mask, operating: Sequence[Any], zero: Any) -> Any:
         """Add the rows to `block`, and return the operating cost. A None variable counts as 0."""
         mirror, stages = Mirror(block), self._stages
         design, first = stages.first_variables, stages.alive(up)
         for column, shortfall in enumerate(stages.shortfalls, len(stages.variables)):
-            if shortfall.capped:
+            if shortfall.capped and not shortfall.askers:
                 operating[column].setub(self._rows[shortfall.row].asked(shortfall.sign))
         droppable = (~stages.form.program.asking & self._numeric).tolist()
         for row, trivial in zip(self._rows, droppable, strict=True):
             terms = [(f, v) for f, n in row.terms.operating if (v := operating[n]) is not None]
-            terms += [(f, v) for f, n in row.terms.first if (v := first[n]) is not None]
-            terms += [(f, design[n]) for f, n in row.terms.in_full]
+            seen = design if row.in_full else first
+            terms += [(f, v) for f, n in row.terms.first if (v := seen[n]) is not None]
             if not terms and trivial:
                 continue
             body = linear(
                 terms or [(times(1, units_of(row.source.body)), zero)], row.terms.constant
             )
             relation = (body, row.upper) if row.equality else (row.lower, body, row.upper)
-            internals.copy_row(
-                mirror.constraint(row.source.parent_component()), row.source, relation
-            )
+            if row.source is None:
+                mirror.shortfall_limits().add(relation)
+            else:
+                twin = mirror.constraint(row.source.parent_component())
+                internals.copy_row(twin, row.source, relation)
         return linear([(f, v) for f, n in self._costs if (v := operating[n]) is not None])
 
 
@@ -139,6 +128,11 @@ class Mirror:
 
     def constraint(self, component: Any) -> Any:
         return self._twin(component, pyo.Constraint)
+
+    def shortfall_limits(self) -> Any:
+        if self._block.component("shortfall_limit") is None:
+            self._block.shortfall_limit = pyo.ConstraintList()
+        return self._block.shortfall_limit
 
     def refer_to(self, component: Any) -> None:
         """A plain attribute: Pyomo's MPS writer would write a `Reference` as a second column."""

@@ -9,6 +9,8 @@ import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.config import document_kwargs_from_configdict
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution as PyomoSolution
 from pyomo.opt import SolutionStatus, SolverResults
 from pyomo.scripting.solve_config import default_config_block
@@ -173,14 +175,16 @@ def _results(
     problem.lower_bound, problem.upper_bound = -math.inf, math.inf
     solver.name = "reliable"
     solver.status, solver.termination_condition = _OUTCOMES[solution.status]
-    solver.message = MESSAGES[solution.status]
+    if solution.status == "bounded" and solution.upper == math.inf:
+        solver.termination_condition = _Condition.unknown  # no design is known to be feasible
+    solver.message = f"{solution.remark} {MESSAGES[solution.status]}".strip()
     solver.gap, solver.iterations = solution.gap, len(solution.steps)
     if reading is not None:
         stages, result = reading.stages, summarise(reading.problem, solution)
         problem.lower_bound, problem.upper_bound = result.lower_bound, result.upper_bound
         problem.sense = stages.objective.sense
         problem.number_of_objectives = 1
-        problem.number_of_variables = int((~stages.source.fixed).sum())
+        problem.number_of_variables = int((~stages.source.whole.fixed).sum())
         problem.number_of_constraints = len(stages.source.rows)
         if solution.status == "sampled":
             solver.estimate, solver.confidence_interval = result.total, result.interval
@@ -207,4 +211,14 @@ def _hand_over(model: Any, solved: Solved, load: bool) -> None:
         return
     if hasattr(model, "solutions"):
         note_solution(model, attached)
-    reading.load_as_solved(answer)
+    load_as_solved(model, reading, answer)
+
+
+def load_as_solved(model: Any, reading: Reading, answer: Answer) -> None:
+    """As a solver does: what is not in the solution turns stale, and old duals go."""
+    for block in model.block_data_objects(active=True):
+        for _, suffix in active_import_suffix_generator(block):
+            suffix.clear_all_values()
+    StaleFlagManager.mark_all_as_stale()
+    reading.load(answer)
+    StaleFlagManager.mark_all_as_stale(delayed=True)

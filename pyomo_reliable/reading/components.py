@@ -76,6 +76,13 @@ def only_objective(objectives: Sequence[Any]) -> Any:
     return objectives[0]
 
 
+def family_of(member: Any) -> Hashable:
+    """The same for all of one Var or Constraint, also across the members of an indexed Block."""
+    parent = member.parent_component()
+    block = parent.parent_block()
+    return id(parent) if block is None else (id(block.parent_component()), parent.local_name)
+
+
 def families(components: Iterable[Any]) -> str:
     """Some rows or variables in few words: a component's name stands for most of its members."""
     listed = list({id(component): component for component in components}.values())

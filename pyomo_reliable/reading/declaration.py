@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
-from collections.abc import Hashable, Iterable, Iterator, Mapping, ValuesView
+from collections.abc import Hashable, Iterator, Mapping, ValuesView
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,8 +18,7 @@ from ..disruption.distributions import Distribution, check_distribution, failure
 from ..errors import ReliableLocationError
 from ..problem import check_conservativeness, check_cvar
 from ..values import is_component, is_function
-from . import penalty_keys
-from .components import refuse_kernel
+from . import listing, penalty_keys
 from .functions import rebound
 
 _VARIABLES = ("open", "first_stage", "operating")
@@ -69,37 +68,23 @@ class Declaration:
             values.probabilities(self.failure, sites, self.owner)
         elif self.failure is None and isinstance(self.distribution, str):
             self.probabilities(sites)
-        self.operating_variables()
+        self.listed_besides()
         for key, given in self.penalised():
             if _is_literal(given) and penalty_keys.rows_of(key)[0]:
                 self._penalties_of(key, given)
 
     def _ruled_variables(self, argument: Any) -> Any:
         """Anything but a function was settled when it was given."""
-        return settled(argument(self.owner)) if is_function(argument) else argument
+        return listing.settled(argument(self.owner)) if is_function(argument) else argument
 
     def first_variables(self) -> tuple[list[Hashable], list[Any], Indices]:
         """The sites, the first-stage variables, and the site of each (-1 if it never fails)."""
-        given = self._ruled_variables(self.open)
-        indexed = getattr(given, "ctype", None) is pyo.Var and given.is_indexed()
-        if not indexed and not isinstance(given, Mapping):
-            shown = f"'{given.name}'" if is_component(given) else f"a {type(given).__name__}"
-            raise ReliableLocationError(
-                f"open is {shown}. Give a Var indexed by site, or a mapping from each site to "
-                "its variable or a list of its variables."
-            )
-        sites = list(given.keys())
-        if not sites:
-            raise ReliableLocationError(
-                "open has no sites. Declare it after its index set is filled."
-            )
+        by_site = listing.by_site(self._ruled_variables(self.open))
+        sites = list(by_site)
+        groups = [(j, f"open[{site!r}]", by_site[site]) for j, site in enumerate(sites)]
         owners: dict[int, tuple[Any, int]] = {}
-        groups = [(j, f"open[{site!r}]", given[site]) for j, site in enumerate(sites)]
-        for j, what, group in [
-            *groups,
-            (-1, "first_stage", self._ruled_variables(self.first_stage)),
-        ]:
-            found = [] if group is None else list(_variables(group, what))
+        for j, what, group in [*groups, (-1, "first_stage", self.listed("first_stage")[0])]:
+            found = listing.variables_and_rows(group, what, rows_too=False)[0]
             if j >= 0 and not found:
                 raise ReliableLocationError(
                     f"{what} has no variable. Give it one, or drop the site."
@@ -114,19 +99,30 @@ class Declaration:
                     )
         return sites, [v for v, _ in owners.values()], np.array([j for _, j in owners.values()])
 
-    def operating_variables(self) -> list[Any]:
-        given = self._ruled_variables(self.operating)
-        if given is None:
-            return []
-        found, first = list(_variables(given, "operating")), set(map(id, self.first_variables()[1]))
-        for variable in found:
-            self._check_ours(variable, "operating")
-            if id(variable) in first:
+    def listed(self, what: str) -> tuple[list[Any], list[Any]]:
+        """The variables and the rows of `first_stage` or of `operating`."""
+        given = self._ruled_variables(getattr(self, what))
+        variables, rows = listing.variables_and_rows([] if given is None else given, what)
+        for component in variables + rows:
+            self._check_ours(component, what)
+        return variables, rows
+
+    def listed_besides(self) -> tuple[list[Any], list[Any], list[Any]]:
+        """The variables of `operating`, the rows of `first_stage`, and those of `operating`."""
+        first_rows, (variables, rows) = self.listed("first_stage")[1], self.listed("operating")
+        if variables or rows:
+            first = set(map(id, self.first_variables()[1] + first_rows))
+            for component in (c for c in variables + rows if id(c) in first):
                 raise ReliableLocationError(
-                    f"'{variable.name}' is in operating, and also in open or first_stage. "
+                    f"'{component.name}' is in operating, and also in open or first_stage. "
                     "It is decided before the disruption or after it: list it once."
                 )
-        return found
+        return variables, first_rows, rows
+
+    @property
+    def groups_its_sites(self) -> bool:
+        """Whether the author has said, by a mapping, which variables fail together."""
+        return type(self._ruled_variables(self.open)) is dict
 
     def _check_ours(self, component: Any, what: str) -> None:
         if self.owner is not None and component.model() is not self.owner.model():
@@ -248,32 +244,10 @@ def _is_literal(given: Any) -> bool:
     return not callable(given) and not is_component(given)
 
 
-def _variables(thing: Any, what: str) -> Iterator[Any]:
-    if is_component(thing) and thing.ctype is pyo.Var:
-        yield from thing.values() if thing.is_indexed() else [thing]
-    elif isinstance(thing, Iterable) and not isinstance(thing, str) and not is_component(thing):
-        for member in thing.values() if isinstance(thing, Mapping) else thing:
-            yield from _variables(member, what)
-    else:
-        raise ReliableLocationError(f"{what} holds '{thing}', which is not a Var. Give variables.")
-
-
-def settled(argument: Any) -> Any:
-    """Generators and slices can be read only once, or not be copied: keep them as lists."""
-    if isinstance(argument, IndexedComponent_slice):  # first, since it claims every attribute
-        return list(argument)
-    refuse_kernel(argument)
-    if isinstance(argument, Mapping) or hasattr(argument, "iloc"):
-        return {key: settled(member) for key, member in argument.items()}
-    if is_component(argument) or isinstance(argument, str) or not isinstance(argument, Iterable):
-        return argument
-    return [settled(member) for member in argument]
-
-
 def kept(name: str, argument: Any) -> Any:
     """An argument in a form that can be read again, and copied."""
     if name in _VARIABLES:
-        return settled(argument)
+        return listing.settled(argument)
     if name == "penalty" and isinstance(argument, Mapping | list):
         pairs = penalty_keys.pairs_of(argument)
         return {penalty_keys.kept_key(key): kept("cost", cost) for key, cost in pairs}

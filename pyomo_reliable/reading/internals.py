@@ -6,9 +6,9 @@ Most save a look-up or a check per variable or row, which on a large model is mo
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-import pyomo.environ as pyo
 from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import native_types
@@ -46,18 +46,29 @@ def set_values(variables: Sequence[Any], values: Sequence[float]) -> None:
         variable._value, variable._stale = value, fresh
 
 
+@contextmanager
+def holding(variables: Sequence[Any], values: Sequence[float]) -> Iterator[None]:
+    """Other values for a while. The marks that say which solve the old ones came from stay."""
+    before = [variable._value for variable in variables]
+    try:
+        for variable, value in zip(variables, values, strict=True):
+            variable._value = value
+        yield
+    finally:
+        for variable, value in zip(variables, before, strict=True):
+            variable._value = value
+
+
 def stamp(variable: Any) -> int:
     """A number that is the same for variables that got their values from one solve."""
     return int(variable._stale)
 
 
-def copy_variable(twin: Any, variable: Any, free: bool = False) -> Any:
-    """As `twin[index]`, with the domain and the bounds of `variable` unless `free`."""
+def copy_variable(twin: Any, variable: Any) -> Any:
+    """As `twin[index]`, with the domain and the bounds of `variable`."""
     copy = VarData(twin) if twin.is_indexed() else twin
     copy._index, copy._value = variable._index, 0
-    copy._domain, copy._lb, copy._ub = (
-        (pyo.Reals, None, None) if free else (variable._domain, variable._lb, variable._ub)
-    )
+    copy._domain, copy._lb, copy._ub = variable._domain, variable._lb, variable._ub
     twin._data[copy._index] = copy
     return copy
 

@@ -23,14 +23,15 @@ from .linear import unfixed
 from .stages import Stages
 from .units import over, times, units_of
 
+Names = dict[int, tuple[list[tuple[Any, int]], Any]]
+"""By the id of a name: the factor and the id of each of its terms, and its constant."""
+
 
 class Terms(NamedTuple):
     """Each term is a factor and a position."""
 
     first: list[tuple[Any, int]]
-    """In `first_variables`. These count as zero while their site is down."""
-    in_full: list[tuple[Any, int]]
-    """In `first_variables` too, and counted whatever is down."""
+    """In `first_variables`."""
     operating: list[tuple[Any, int]]
     """In `variables`, and after those in `shortfalls`."""
     constant: Any
@@ -38,15 +39,18 @@ class Terms(NamedTuple):
 
 class Row(NamedTuple):
     source: Any
+    """None for a row that caps a shortfall."""
     terms: Terms
     lower: Any
     upper: Any
     equality: bool
+    in_full: bool
+    """Its first-stage terms count whatever is down."""
 
     @property
     def is_numeric(self) -> bool:
-        first, in_full, operating, constant = self.terms
-        factors = [factor for factor, _ in first + in_full + operating]
+        first, operating, constant = self.terms
+        factors = [factor for factor, _ in first + operating]
         bounds = [bound for bound in (self.lower, self.upper) if bound is not None]
         return all(map(is_number, [constant, *factors, *bounds]))
 
@@ -78,30 +82,66 @@ def operating_part(stages: Stages) -> tuple[list[Row], list[tuple[Any, int]]]:
     first = {id(variable): n for n, variable in enumerate(stages.first_variables)}
     operating = {id(variable): n for n, variable in enumerate(stages.variables)}
 
-    def terms_of(expression: Any, row: int) -> Terms:
-        standard = _symbolic(expression)
-        terms = Terms([], [], [], standard.constant)
-        for factor, key in zip(standard.linear_coefs, map(id, standard.linear_vars), strict=True):
-            if key in first and (row < 0 or (row, key) in stages.in_full):
-                terms.in_full.append((factor, first[key]))
-            elif key in operating:
+    def terms_of(expression: Any, names: Names) -> Terms:
+        pairs, constant = _written_out(expression, names)
+        terms = Terms([], [], constant)
+        for factor, key in pairs:
+            if key in operating:
                 terms.operating.append((factor, operating[key]))
             elif key in first:
                 terms.first.append((factor, first[key]))
         return terms
 
     with unfixed(stages.first_variables):
-        rows = [
-            Row(row, terms_of(row.body, n), _plain(row.lower), _plain(row.upper), row.equality)
-            for n, row in enumerate(stages.rows)
-        ]
-        costs = terms_of(stages.objective.expr, -1).operating
+        names, rows = _definitions(stages), []
+        for row, in_full in zip(stages.rows, stages.in_full.tolist(), strict=True):
+            terms = terms_of(row.body, {} if in_full else names)
+            rows.append(
+                Row(row, terms, _plain(row.lower), _plain(row.upper), row.equality, in_full)
+            )
+        costs = terms_of(stages.objective.expr, {}).operating
     money = units_of(stages.objective.expr)
     for column, shortfall in enumerate(stages.shortfalls, len(stages.variables)):
-        amount = units_of(stages.rows[shortfall.row].body)
-        rows[shortfall.row].terms.operating.append((times(shortfall.sign, amount), column))
+        row, sign = rows[shortfall.row], shortfall.sign
+        amount = units_of(row.source.body)
+        if shortfall.askers:
+            askers = {id(stages.source.variables[n]) for n in shortfall.askers}
+            sides = zip(row.terms, (stages.first_variables, stages.variables), strict=False)
+            asking = [[(sign * f, n) for f, n in side if id(of[n]) in askers] for side, of in sides]
+            terms = Terms(asking[0], [*asking[1], (times(1, amount), column)], 0)
+            most = times(row.asked(sign), amount)
+            rows.append(Row(None, terms, None, most, False, row.in_full))
+        row.terms.operating.append((times(sign, amount), column))
         costs.append((times(stages.sense * shortfall.penalty.given, money), column))
     return rows, costs
+
+
+def _definitions(stages: Stages) -> Names:
+    source, staging, names = stages.source, stages.source.meaning.staging, Names()
+    for column in staging.written.tolist():
+        row, name = source.rows[staging.defined_by[column]], id(source.variables[column])
+        pairs, constant = _written_out(row.body, names)
+        own = sum(factor for factor, key in pairs if key == name)
+        level = _plain(row.upper if row.lower is None else row.lower)
+        terms = [(-factor / own, key) for factor, key in pairs if key != name]
+        names[name] = terms, (level - constant) / own
+    return names
+
+
+def _written_out(expression: Any, names: Names) -> tuple[list[tuple[Any, int]], Any]:
+    """The factor and the id of each variable, and the constant."""
+    standard = _symbolic(expression)
+    pairs = list(zip(standard.linear_coefs, map(id, standard.linear_vars), strict=True))
+    if not any(key in names for _, key in pairs if names):
+        return pairs, standard.constant
+    factors: dict[int, Any] = {}
+    constant = standard.constant
+    for factor, key in pairs:
+        terms, shift = names.get(key, ([(1, key)], 0))
+        constant = constant if is_number(shift) and shift == 0 else constant + factor * shift
+        for inner, term in terms:
+            factors[term] = factors.get(term, 0) + factor * inner
+    return [(factor, key) for key, factor in factors.items()], constant
 
 
 def first_stage_cost(stages: Stages, one: Any = None) -> Any:

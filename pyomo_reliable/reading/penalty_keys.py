@@ -96,3 +96,9 @@ def is_assorted(key: Any) -> bool:
         isinstance(component, ConstraintList) or component.ctype is pyo.Block
         for component in components_of(key)
     )
+
+
+def rule_of(key: Any) -> Any:
+    """The indexed Constraint whose rule made this one row, or None."""
+    parent = key.parent_component() if is_one_row(key) else key
+    return parent if parent is not key and not isinstance(parent, ConstraintList) else None

@@ -10,18 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core.staleflag import StaleFlagManager
 
 from ..arrays.tolerances import FEASIBILITY, WHOLE
-from ..arrays.types import Floats, Indices
+from ..arrays.types import Floats, Indices, Mask
 from ..clock import UNLIMITED, Clock
 from ..errors import ReliableLocationError
-from ..evaluation import completed
+from ..evaluation import CannotOperate, completed
 from ..problem import Problem
 from ..recognise import choose
 from ..recognise.choose import Recognised
 from ..verification import fault_in
-from . import checks, structure
+from . import checks, doubts, hard_rows, stage_table, structure
 from .components import customer_names, only_objective
 from .declaration import Declaration
 from .internals import set_values
@@ -45,6 +44,7 @@ class Answer(NamedTuple):
 class Reading:
     """An `x` is a first stage of `problem`, whose columns and units need not be the model's."""
 
+    declaration: Declaration
     stages: Stages
     failure: Floats
     options: tuple[Any, Any, Any]
@@ -83,13 +83,19 @@ class Reading:
             self.outline(),
             stages=tuple(structure.stage_sentences(self.stages)),
             rewrites=tuple(structure.rewrite_sentences(self.stages, steps)),
+            table=stage_table.entries(self.stages),
         )
 
     def check(self) -> None:
-        checks.check_links(self.stages)
-        checks.check_demand(self.stages, self.problem, self.clock)
-        checks.check_penalties(self.stages)
-        checks.check_stages(self.stages)
+        stages, problem = self.stages, self.problem
+        has_failures = problem.conservativeness > 0 and problem.distribution != "none"
+        if has_failures:
+            doubts.speak(stages.source, self.declaration, self.failure)
+        checks.check_links(stages)
+        hard_rows.check_demand(stages, problem, self.clock)
+        checks.check_penalties(stages)
+        if has_failures:
+            hard_rows.check_ruled_out(stages, problem, self.recognised.rewritten, self.clock)
 
     def columns(self) -> tuple[list[Any], Floats]:
         """The variable behind each column of `x`, and the column's unit in that variable's."""
@@ -142,6 +148,15 @@ class Reading:
         cost = self.problem.first_cost(x) + operating
         return Answer(design, plan, fault_in(self.stages.form, design, plan, cost))
 
+    def answer_with(self, x: Floats, up: Mask) -> tuple[Answer, float]:
+        """The best plan when only `up` is up, and what it and the design cost, to minimise."""
+        problem, undo = self.problem, self.recognised.rewritten.undo
+        point = x * problem.recourse.alive(up)
+        if not problem.recourse.operates(point):
+            raise CannotOperate(problem, x, up)
+        plan, operating = self.recognised.match.plan(point, UNLIMITED)
+        return Answer(*undo(x, plan, up), None), problem.first_cost(x) + operating
+
     def fault_in_cost(self, x: Floats, clock: Clock) -> str | None:
         """Rewrites promise nothing for a design that breaks a side row, or cannot operate."""
         checkable = self.problem.first.admits(x) and self.problem.recourse.operates(x)
@@ -159,12 +174,6 @@ class Reading:
 
     def load(self, answer: Answer) -> None:
         set_values(*self.values(answer))
-
-    def load_as_solved(self, answer: Answer) -> None:
-        """As a solver does: variables that are not in the solution turn stale."""
-        StaleFlagManager.mark_all_as_stale()
-        self.load(answer)
-        StaleFlagManager.mark_all_as_stale(delayed=True)
 
 
 def rounded(x: Floats, integer: Any) -> Floats:
@@ -206,5 +215,9 @@ def read(
     law, *weights = options_of(declaration)
     law = law if isinstance(law, str) else law.settled(stages.sites, declaration.owner)
     return Reading(
-        stages, declaration.probabilities(stages.sites), (law, weights[0], weights[1]), clock
+        declaration,
+        stages,
+        declaration.probabilities(stages.sites),
+        (law, weights[0], weights[1]),
+        clock,
     )

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.gdp.disjunct import AutoLinkedBinaryVar
+from scipy import sparse
 
-from ..arrays.groups import marked, with_data
+from ..arrays.groups import entry_rows, marked, with_data
 from ..arrays.program import Program
 from ..arrays.types import Floats, Indices, Mask
 from ..clock import Clock
 from ..errors import ReliableLocationError, some
-from ..staging.demand import Named, Verdict, judge
+from ..staging.demand import Named
+from ..staging.meaning import Meaning, interpret
 from ..staging.whole import Whole
 from . import penalty_keys, units
+from .components import family_of
 from .declaration import Declaration, Penalty
 from .linear import coefficients, domains
 
@@ -29,16 +33,15 @@ class Source:
     rows: list[Any]
     objective: Any
     sense: int
-    whole: Whole
-    fixed: Mask
-    """The undeclared variables that the author has fixed."""
-    mentioned: tuple[Indices, Indices]
-    """The row and the column of each term, even one whose coefficient is zero today."""
+    meaning: Meaning
     named: Indices
     """The rows that `penalty` names."""
     penalties: list[Penalty]
-    verdict: Verdict
-    """With `penalties`: for each of `named`."""
+    """For each of `named`."""
+
+    @property
+    def whole(self) -> Whole:
+        return self.meaning.whole
 
 
 def read_source(
@@ -47,7 +50,7 @@ def read_source(
     sites, first_variables, site_of = declaration.first_variables()
     penalties = declaration.penalties()
     read = coefficients(rows, objective, first_variables, clock)
-    variables, count, height = read.variables, len(first_variables), len(rows)
+    variables, count = read.variables, len(first_variables)
     domain = domains(variables, clock)
     clock.check()
     fixed, declared = ~np.isnan(domain.value), np.arange(len(variables)) < count
@@ -64,41 +67,55 @@ def read_source(
         -sense * read.lower[-1],
     )
 
-    identities = np.fromiter(map(id, rows), dtype=np.intp, count=height)
-    named = np.flatnonzero(np.isin(identities, list(penalties)))
-    listed = [penalties[identity] for identity in identities[named].tolist()]
+    identities = np.fromiter(map(id, rows), dtype=np.intp, count=len(rows))
+    penalised = np.isin(identities, list(penalties))
+    listed = [penalties[identity] for identity in identities[penalised].tolist()]
     listed = units.converted(listed, objective)
-    if (
-        scaling := units.scaling_of(declaration.owner)
-    ) is not None and scaling is not declaration.scaling:
+    scaling = units.scaling_of(declaration.owner)
+    if scaling is not None and scaling is not declaration.scaling:
         listed = units.rescaled(listed, objective, scaling)
-    verdict = _judged(program, named, listed, declared, fixed & ~declared)
+
     low, high = program.lower.copy(), program.upper.copy()
     low[:count], high[:count] = _seen_range(first_variables, domain.lower, domain.upper, program)
+    pinned, declared_rows, pinned_rows = declaration.listed_besides()
     whole = Whole(
         program,
         np.append(site_of, np.full(len(variables) - count, -1)),
         declared,
-        _among(variables, declaration.operating_variables()),
+        fixed & ~declared,
+        _among(variables, pinned),
         low,
         high,
-        marked(named[verdict.rises | verdict.falls], height),
         _indicators(variables, program.binary, program),
+        partial(_families, variables),
+        _among(rows, declared_rows),
+        _among(rows, pinned_rows),
+        penalised,
     )
-    mentioned = np.repeat(np.arange(height), np.diff(terms.indptr)), terms.indices
-    return Source(
-        sites,
-        variables,
-        list(rows),
-        objective,
-        sense,
-        whole,
-        fixed & ~declared,
-        mentioned,
-        named,
-        listed,
-        verdict,
-    )
+    named = _named(rows, np.flatnonzero(penalised), listed)
+    meaning = interpret(whole, named, _stirred(whole, terms))
+    if meaning.verdict.refused.any():
+        refused = some(listed[n].row.name for n in np.flatnonzero(meaning.verdict.refused))
+        raise ReliableLocationError(
+            f"penalty names {refused}, which balance flows and ask for nothing, so a shortfall "
+            "there would make goods from nothing. Take them out of penalty, and put it on the "
+            "rows that state the demand."
+        )
+    return Source(sites, variables, list(rows), objective, sense, meaning, named.rows, listed)
+
+
+def _families(components: Sequence[Any]) -> Indices:
+    number: dict[Hashable, int] = {}
+    return np.array([number.setdefault(family_of(c), len(number)) for c in components], dtype=int)
+
+
+def _stirred(whole: Whole, terms: sparse.csr_matrix) -> Mask:
+    """The rows with a flow that counts for nothing today, as it is fixed or has a zero factor."""
+    silent = (terms.data == 0) | whole.fixed[terms.indices]
+    silent &= ~whole.declared[terms.indices]
+    if silent.any():
+        silent &= whole.in_family_of(whole.free)[terms.indices]
+    return marked(entry_rows(terms)[silent], terms.shape[0])
 
 
 def _seen_range(
@@ -111,10 +128,10 @@ def _seen_range(
     return low, np.maximum(np.maximum(upper, program.upper)[:count], binary)
 
 
-def _among(variables: Sequence[Any], chosen: Sequence[Any]) -> Mask:
+def _among(components: Sequence[Any], chosen: Sequence[Any]) -> Mask:
     if not chosen:
-        return np.zeros(len(variables), dtype=bool)
-    return np.isin(np.fromiter(map(id, variables), dtype=np.intp), list(map(id, chosen)))
+        return np.zeros(len(components), dtype=bool)
+    return np.isin(np.fromiter(map(id, components), dtype=np.intp), list(map(id, chosen)))
 
 
 def _indicators(variables: Sequence[Any], binary: Mask, program: Program) -> Mask:
@@ -127,31 +144,22 @@ def _indicators(variables: Sequence[Any], binary: Mask, program: Program) -> Mas
     )
 
 
-def _judged(
-    program: Program, named: Indices, penalties: list[Penalty], declared: Mask, fixed: Mask
-) -> Verdict:
-    rows = replace(
-        program,
-        matrix=program.matrix[named],
-        row_lower=program.row_lower[named],
-        row_upper=program.row_upper[named],
-    )
-    if fixed.any():
-        rows = rows.shifted(rows.matrix @ np.where(fixed, program.lower, 0.0))
-        rows = replace(
-            rows, matrix=with_data(rows.matrix, rows.matrix.data * ~fixed[rows.matrix.indices])
-        )
+def _named(rows: Sequence[Any], positions: Indices, penalties: list[Penalty]) -> Named:
     keys = list({id(penalty.key): penalty.key for penalty in penalties}.values())
     number = {id(key): n for n, key in enumerate(keys)}
     key = np.array([number[id(penalty.key)] for penalty in penalties], dtype=int)
     single = np.array([penalty_keys.is_one_row(key) for key in keys], dtype=bool)
     assorted = np.array([penalty_keys.is_assorted(key) for key in keys], dtype=bool)
-    verdict = judge(rows, ~declared, Named(key, ~single[key], assorted[key]))
-    if verdict.refused.any():
-        refused = some(penalties[n].row.name for n in np.flatnonzero(verdict.refused))
-        raise ReliableLocationError(
-            f"penalty names {refused}, which balance flows and ask for nothing, so a shortfall "
-            "there would make goods from nothing. Take them out of penalty, and put it on the "
-            "rows that state the demand."
-        )
-    return verdict
+    # Rows that one rule made are read alike, whether they are named together or one by one.
+    rules = [penalty_keys.rule_of(key) for key in keys]
+    groups = [id(key if rule is None else rule) for key, rule in zip(keys, rules, strict=True)]
+    collective = ~single | np.array([rule is not None for rule in rules], dtype=bool)
+    return Named(
+        positions,
+        np.unique(groups, return_inverse=True)[1][key],
+        np.array([penalty.cost for penalty in penalties]),
+        single[key],
+        collective[key],
+        assorted[key],
+        partial(_families, rows),
+    )

@@ -11,10 +11,11 @@ from scipy import sparse
 
 from ..arrays.bounds import implied_bounds
 from ..arrays.groups import entry_rows, marked, with_data
-from ..arrays.program import Program, SecondStage
+from ..arrays.program import Program, SecondStage, mentions
+from ..arrays.substitution import Definitions
 from ..arrays.two_stage import TwoStage
 from ..arrays.types import Floats, Indices, Mask
-from ..staging.roles import Roles, infer
+from ..staging.meaning import Meaning
 from .declaration import Penalty
 from .source import Source
 
@@ -28,6 +29,10 @@ class Shortfall:
     penalty: Penalty
     capped: bool
     """At what the row asks for."""
+    askers: tuple[int, ...] = ()
+    """The source's columns that add to what it asks for. A row then takes the place of the cap."""
+    is_supply: bool = False
+    """It is supply that stays at its origin, and no unmet demand."""
 
 
 @dataclass(frozen=True)
@@ -35,21 +40,20 @@ class Stages:
     """The two-stage program as read, beside the components that it came from."""
 
     source: Source
-    roles: Roles
     form: TwoStage
-    """After the variables come, in the first stage, the twins, and in the second the shortfalls."""
+    """After the variables come, in the first stage, the twins, and in the second the shortfalls.
+    After the rows come those that cap shortfalls."""
     design_columns: Indices
     """The source's column behind each first-stage column. A twin is a copy that never fails."""
     first_variables: list[Any]
     """The declared ones, then those that were inferred."""
     first_rows: list[Any]
-    operating_columns: Indices
     variables: list[Any]
-    """The operating ones. A follower is here and in `first_variables`, as its row is in both."""
+    """The operating ones."""
     rows: list[Any]
     shortfalls: list[Shortfall]
-    in_full: set[tuple[int, int]]
-    """The terms that see the design whatever is down: operating row, and id of the variable."""
+    in_full: Mask
+    """The operating rows that see the design whatever is down."""
 
     @property
     def sites(self) -> list[Hashable]:
@@ -67,14 +71,12 @@ class Stages:
     def declared(self) -> int:
         return int(self.source.whole.declared.sum())
 
-    @property
-    def replaced_rows(self) -> list[Any]:
-        """The rows that scenarios take the place of."""
-        kept = set(map(id, self.first_rows))
-        return [row for row in self.rows if id(row) not in kept]
-
     def design_variable(self, column: int | np.integer[Any]) -> Any:
         return self.source.variables[self.design_columns[column]]
+
+    def row_of(self, row: int | np.integer[Any]) -> Any:
+        """The author's row behind one of `form`."""
+        return self.rows[self.form.row_origin[row]]
 
     def alive(self, up: Mask) -> list[Any]:
         """`first_variables`, with None for those of the sites that are down."""
@@ -85,59 +87,37 @@ class Stages:
 
 
 def split(source: Source) -> Stages:
-    whole, roles = source.whole, infer(source.whole)
-    program, design = whole.program, roles.design
-    operating, constant = ~design & ~source.fixed, ~design & source.fixed
-    is_operating = _operating_rows(source, operating, constant) & ~roles.defining
-    if constant.any():
+    whole, staging = source.whole, source.meaning.staging
+    program, design = whole.program, staging.design
+    rows, columns = np.flatnonzero(staging.operating_rows), np.flatnonzero(~design & ~whole.fixed)
+    first_rows, first_columns = np.flatnonzero(~staging.operating_rows), np.flatnonzero(design)
+    program = _with_names_written_out(program, source.meaning)
+    if (constant := ~design & whole.fixed).any():
         values = np.where(constant, program.lower, 0.0)
         offset = program.offset + float(program.cost @ values)
         program = replace(program.shifted(program.matrix @ values), offset=offset)
-
-    first_rows, first_columns = np.flatnonzero(~is_operating), np.flatnonzero(design)
     first = program.take(first_rows, first_columns)
-    rows, firm, copied = _routed(source, roles, is_operating)
-    columns = np.flatnonzero(operating | copied)
-    terms = program.matrix[rows]
-    firm_terms = with_data(terms, terms.data * firm) if firm.any() else None
-    if firm_terms is not None:
-        terms = with_data(terms, terms.data * ~firm)
-    second = Program(
-        np.where(copied, 0.0, program.cost)[columns],
-        np.where(copied, -np.inf, program.lower)[columns],
-        np.where(copied, np.inf, program.upper)[columns],
-        (program.integer & ~copied)[columns],
-        terms[:, columns],
-        program.row_lower[rows],
-        program.row_upper[rows],
-    )
-    link = terms[:, first_columns]
-    if copied.any():
-        link = with_data(link, link.data * ~copied[first_columns][link.indices])
-    site_of = whole.site_of[first_columns]
+    second = replace(program.take(rows, columns), offset=0.0)
+
+    site_of, in_full = staging.site_of[first_columns], staging.in_full[rows]
     low, high = _seen_range(first, whole.low[design], whole.high[design], whole.declared[design])
-    in_full: set[tuple[int, int]] = set()
-    if firm_terms is not None:
-        pairs = zip(entry_rows(firm_terms).tolist(), firm_terms.indices.tolist(), strict=True)
-        in_full = {(row, id(source.variables[column])) for row, column in pairs}
-        first, link, twins = _with_twins(
-            first, link, firm_terms[:, first_columns], site_of, low, high
-        )
+    link = program.matrix[rows][:, first_columns]
+    if in_full.any():
+        first, link, twins = _with_twins(first, link, in_full, site_of, low, high)
         site_of = np.append(site_of, np.full(len(twins), -1))
         low, high = np.append(low, low[twins]), np.append(high, high[twins])
         first_columns = np.append(first_columns, first_columns[twins])
 
-    shortfalls = _shortfalls(source, rows)
+    shortfalls = _shortfalls(source, rows, second)
     second = _with_shortfalls(second, shortfalls)
-    unmet = np.arange(len(second.cost)) >= len(columns)
+    unmet = np.append(np.zeros(len(columns), bool), [not s.is_supply for s in shortfalls]) > 0
+    form = TwoStage.of(first, SecondStage(second, link), site_of, low, high, unmet)
     return Stages(
         source,
-        roles,
-        TwoStage.of(first, SecondStage(second, link), site_of, low, high, unmet),
+        _with_caps(form, program, rows, columns, np.flatnonzero(design), shortfalls),
         first_columns,
         _picked(source.variables, np.flatnonzero(design)),
         _picked(source.rows, first_rows),
-        columns,
         _picked(source.variables, columns),
         _picked(source.rows, rows),
         shortfalls,
@@ -151,72 +131,85 @@ def _picked(components: list[Any], positions: Indices) -> list[Any]:
     return [components[n] for n in positions.tolist()]
 
 
-def _operating_rows(source: Source, operating: Mask, constant: Mask) -> Mask:
-    """Those that have a penalty or an operating variable, even one that is fixed."""
-    counted = operating.copy()
-    if constant.any():
-        family = [id(variable.parent_component()) for variable in source.variables]
-        counted |= constant & np.isin(family, np.array(family)[operating])
-    rows, columns = source.mentioned
-    return marked(rows[counted[columns]], len(source.rows)) | source.whole.penalised
-
-
-def _routed(source: Source, roles: Roles, is_operating: Mask) -> tuple[Indices, Mask, Mask]:
-    """The rows of the second stage, their firm entries, and the followers it copies."""
-    matrix, copied = source.whole.program.matrix, np.zeros_like(roles.follows)
-    if not roles.follows.any() and not roles.in_full.any():
-        rows = np.flatnonzero(is_operating)
-        return rows, np.zeros(0, dtype=bool), copied
-    row, column = entry_rows(matrix), matrix.indices
-    paid = roles.sums[row] & roles.follows[column] & (roles.price != 0)[column]
-    firm = is_operating[row] & roles.design[column] & (roles.in_full[row] | paid)
-    used = is_operating
-    while (found := marked(column[used[row] & ~firm], len(copied)) & roles.follows & ~copied).any():
-        copied |= found
-        used = used | marked(roles.defined_by[found], len(used))
-    return np.flatnonzero(used), firm[used[row]], copied
+def _with_names_written_out(program: Program, meaning: Meaning) -> Program:
+    """In the rows that follow the sites. A total is left free, for the rewrites to substitute."""
+    staging, (height, width) = meaning.staging, program.matrix.shape
+    if len(staging.written) == 0:
+        return program
+    following, written = staging.operating_rows & ~staging.in_full, marked(staging.written, width)
+    names = Definitions.of(program, staging.defined_by[staging.written], staging.written)
+    part = program.in_rows(following)
+    while mentions(part.matrix, written).any():
+        part = names.substituted(part)
+    both = program.with_rows(part.matrix, part.row_lower, part.row_upper)
+    program = both.in_rows(np.where(following, height + np.cumsum(following) - 1, range(height)))
+    totals = written & ~staging.design & ~meaning.names.limited
+    tight = marked(staging.defined_by[totals], height)
+    return replace(
+        program,
+        lower=np.where(totals, -np.inf, program.lower),
+        integer=program.integer & ~totals,
+        row_lower=np.where(tight, program.level, program.row_lower),
+        row_upper=np.where(tight, program.level, program.row_upper),
+    )
 
 
 def _seen_range(first: Program, low: Floats, high: Floats, declared: Mask) -> tuple[Floats, Floats]:
     if declared.all():
         return low, high
     lower, upper = implied_bounds(replace(first, lower=low, upper=high))
-    return np.where(declared, low, np.minimum(lower, 0)), np.where(
-        declared, high, np.maximum(upper, 0)
-    )
+    lower, upper = np.minimum(lower, 0), np.maximum(upper, 0)
+    return np.where(declared, low, lower), np.where(declared, high, upper)
 
 
 def _with_twins(
     first: Program,
     link: sparse.csr_matrix,
-    firm: sparse.csr_matrix,
+    in_full: Mask,
     site_of: Indices,
     low: Floats,
     high: Floats,
 ) -> tuple[Program, sparse.csr_matrix, Indices]:
-    """A firm term on a column that can fail goes to a copy of that column, which cannot."""
-    twins = np.unique(firm.indices[site_of[firm.indices] >= 0]).astype(np.intp)
+    """In a row that counts in full, a column that can fail gives way to a copy that cannot."""
+    moved = in_full[entry_rows(link)] & (site_of[link.indices] >= 0)
+    twins = np.unique(link.indices[moved]).astype(np.intp)
     same = sparse.hstack(
         [sparse.identity(len(low), format="csr")[twins], -sparse.identity(len(twins))]
     )
     first = first.with_columns(
         np.zeros(len(twins)), low[twins], high[twins], None, first.integer[twins]
     )
-    never_fails = with_data(firm, firm.data * (site_of[firm.indices] < 0))
-    link = sparse.hstack([link + never_fails, firm[:, twins]], format="csr")
-    return first.with_rows(same, 0.0, 0.0), link, twins
+    parts = [with_data(link, link.data * ~moved), with_data(link, link.data * moved)[:, twins]]
+    return first.with_rows(same, 0.0, 0.0), sparse.hstack(parts, format="csr"), twins
 
 
-def _shortfalls(source: Source, rows: Indices) -> list[Shortfall]:
-    verdict, position = source.verdict, np.searchsorted(rows, source.named).tolist()
-    facts = zip(
-        position, source.penalties, verdict.rises, verdict.falls, verdict.capped, strict=True
-    )
-    return [
-        Shortfall(row, sign, penalty, bool(capped))
-        for row, penalty, rises, falls, capped in facts
-        for sign in (1.0,) * bool(rises) + (-1.0,) * bool(falls)
+def _shortfalls(source: Source, rows: Indices, second: Program) -> list[Shortfall]:
+    meaning, position = source.meaning, np.searchsorted(rows, source.named).tolist()
+    verdict, asks = meaning.verdict, meaning.verdict.asks
+    askers = np.split(asks.indices, asks.indptr[1:-1]) if asks.nnz else None
+    charged = ~meaning.origins[source.named]
+    ways = zip((verdict.rises & charged).tolist(), (verdict.falls & charged).tolist(), strict=True)
+    found = [
+        Shortfall(
+            position[n],
+            sign,
+            source.penalties[n],
+            bool(verdict.capped[n]),
+            tuple(askers[n]) if askers else (),
+        )
+        for n, (rises, falls) in enumerate(ways)
+        for sign in (1.0,) * rises + (-1.0,) * falls
     ]
+    for row in np.flatnonzero(meaning.origins[rows]).tolist():
+        free = Penalty(source.rows[rows[row]], 0.0, 0.0, None)
+        found.append(
+            Shortfall(row, 1.0 if second.row_lower[row] > 0 else -1.0, free, True, (), True)
+        )
+    return found
+
+
+def _asked(program: Program, rows: Any, sign: Any) -> Floats:
+    return np.where(sign > 0, program.row_lower[rows], -program.row_upper[rows])
 
 
 def _with_shortfalls(program: Program, shortfalls: list[Shortfall]) -> Program:
@@ -226,6 +219,33 @@ def _with_shortfalls(program: Program, shortfalls: list[Shortfall]) -> Program:
     columns = sparse.csr_matrix(
         (sign, (rows, np.arange(len(rows)))), shape=(len(program.row_lower), len(rows))
     )
-    asked = np.where(sign > 0, program.row_lower[rows], -program.row_upper[rows])
-    most = np.where([s.capped for s in shortfalls], asked, np.inf)
+    bounded = [s.capped and not s.askers for s in shortfalls]
+    most = np.where(bounded, _asked(program, rows, sign).clip(0.0), np.inf)
     return program.with_columns(np.array([s.penalty.cost for s in shortfalls]), 0.0, most, columns)
+
+
+def _with_caps(
+    form: TwoStage,
+    program: Program,
+    rows: Indices,
+    columns: Indices,
+    first_columns: Indices,
+    shortfalls: list[Shortfall],
+) -> TwoStage:
+    """`shortfall <= 5 * accept`, for a balance row that asks for `5 * accept`."""
+    numbers = [n for n, shortfall in enumerate(shortfalls) if shortfall.askers]
+    if not numbers:
+        return form
+    own, sign = (
+        [shortfalls[n].row for n in numbers],
+        np.array([shortfalls[n].sign for n in numbers]),
+    )
+    terms = program.matrix[rows[own]]
+    row = entry_rows(terms)
+    asks = [c in shortfalls[numbers[r]].askers for r, c in zip(row, terms.indices, strict=True)]
+    terms = with_data(terms, terms.data * sign[row] * asks)
+    itself = sparse.identity(len(shortfalls), format="csr")[numbers]
+    link = terms[:, first_columns]
+    link.resize(len(numbers), len(form.low))
+    matrix = sparse.hstack([terms[:, columns], itself], format="csr")
+    return form.with_rows(matrix, link, -np.inf, _asked(form.program, own, sign), own)

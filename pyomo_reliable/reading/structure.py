@@ -14,7 +14,10 @@ from ..recognise.choose import Recognised
 from ..recognise.match import Mismatch
 from ..rewrites.step import Step
 from .components import families
+from .stage_table import Entry
 from .stages import Stages
+
+_HEADER, _LEFT = ("component", "stage", "when a site is down", "why"), 'style="text-align:left"'
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Structure:
     """What was inferred about when each variable is decided, and about which rows may go unmet."""
     rewrites: tuple[str, ...] = ()
     """The equivalences that were applied, in order. They leave the model itself as it is."""
+    table: tuple[Entry, ...] = ()
+    """Each Var and Constraint, its stage, what becomes of it when a site is down, and why."""
 
     @property
     def headline(self) -> str:
@@ -40,12 +45,26 @@ class Structure:
         where = f" at row '{self.blocking_row}'" if self.blocking_row else ""
         return f"{text} No fast path{where}: {self.reason}." if self.reason else text
 
+    def _cells(self) -> list[tuple[str, ...]]:
+        return [_HEADER, *((line.component, *line[2:]) for line in self.table)]
+
     def _repr_html_(self) -> str:
-        items = "".join(f"<li>{escape(line)}</li>" for line in (*self.stages, *self.rewrites))
-        return f"<p>{escape(self.headline)}</p><ul>{items}</ul>"
+        rows = "".join(
+            "<tr>" + "".join(f"<{tag} {_LEFT}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+            for n, cells in enumerate(self._cells())
+            for tag in ["td" if n else "th"]
+        )
+        items = "".join(f"<li>{escape(line)}</li>" for line in self._remarks())
+        return f"<p>{escape(self.headline)}</p><table>{rows}</table><ul>{items}</ul>"
+
+    def _remarks(self) -> tuple[str, ...]:
+        return (*self.stages, *self.rewrites)
 
     def __str__(self) -> str:
-        return "\n- ".join([self.headline, *self.stages, *self.rewrites])
+        cells = self._cells() if self.table else []
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        return "\n".join([self.headline, *lines, *(f"- {line}" for line in self._remarks())])
 
 
 def outline(stages: Stages, recognised: Recognised) -> Structure:
@@ -56,7 +75,8 @@ def outline(stages: Stages, recognised: Recognised) -> Structure:
 
 
 def stage_sentences(stages: Stages) -> Iterator[str]:
-    source, roles, verdict = stages.source, stages.roles, stages.source.verdict
+    source, meaning = stages.source, stages.source.meaning
+    staging, verdict = meaning.staging, meaning.verdict
 
     def variables(mask: Mask) -> str:
         return families(source.variables[n] for n in np.flatnonzero(mask).tolist())
@@ -64,20 +84,16 @@ def stage_sentences(stages: Stages) -> Iterator[str]:
     def rows(positions: Indices) -> str:
         return families(source.rows[n] for n in positions.tolist())
 
-    copied = np.zeros_like(roles.design)
-    copied[stages.operating_columns] = True
-    firm = families(stages.rows[row] for row, _ in sorted(stages.in_full))
     for sentence, names in (
         (
             "Decided beforehand and paid in full, as they only describe the design: {}.",
-            variables(roles.design & ~source.whole.declared),
+            variables(staging.design & ~source.whole.declared),
         ),
         (
-            "Operating rows see these follow their sites when those are down: {}.",
-            variables(roles.design & copied),
+            "These rows count the cost of the design in full, whatever is down: {}.",
+            rows(np.flatnonzero(staging.in_full)),
         ),
-        ("These rows count the cost of the design in full, whatever is down: {}.", firm),
-        ("Chosen again in each scenario: {}.", variables(copied & ~roles.design)),
+        ("Chosen again in each scenario: {}.", variables(~staging.design & ~source.whole.fixed)),
         (
             "These rows are no demand, so they hold despite the penalty: {}.",
             rows(source.named[~verdict.rises & ~verdict.falls]),

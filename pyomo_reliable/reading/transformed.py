@@ -29,11 +29,7 @@ class Record:
     def of(cls, reading: Reading) -> Record:
         stages = reading.stages
         return cls(
-            stages.source.rows,
-            stages.replaced_rows,
-            stages.objective,
-            reading.failure,
-            reading.options[1:],
+            stages.source.rows, stages.rows, stages.objective, reading.failure, reading.options[1:]
         )
 
 

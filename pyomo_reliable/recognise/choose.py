@@ -48,7 +48,7 @@ def recognise(form: TwoStage, declared: int, names: Names, clock: Clock) -> Reco
             except Mismatch as mismatch:
                 mismatches.append(mismatch)
     strong = normal_form.for_the_general_path(plain)
-    match = general(strong.form, names, fails_at_its_sources(plain.form))
+    match = general(strong.form, names, fails_at_its_sources(plain.form), clock)
     # The complaint that helps is that of the structure which the model comes nearest to.
     adds, takes = plain.form.signs
     routed = (adds & takes & plain.form.program.equality).sum() > 1
@@ -60,4 +60,4 @@ def as_written(form: TwoStage, names: Names, clock: Clock) -> Recognised:
     """The careful way: no rewrite but scaling, no fast path, and no proof."""
     scaled = Rewritten(form, clock=clock).once(link_costs, scale)
     reason = Mismatch("the answer of the rewritten model failed its check")
-    return Recognised(general(scaled.form, names, False), scaled, form, reason)
+    return Recognised(general(scaled.form, names, False, clock), scaled, form, reason)

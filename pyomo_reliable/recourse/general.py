@@ -46,6 +46,7 @@ class General(Recourse):
         high: Floats,
         demand: DemandRows,
         supermodular: bool = False,
+        clock: Clock = UNLIMITED,
     ) -> None:
         program, link = replace(stage.program, offset=0.0), stage.link
         self._stage, self._low, self._high = SecondStage(program, link), low, high
@@ -62,13 +63,16 @@ class General(Recourse):
         parts = max(1, min(count, _MOST_PARTS))
         self._part_of_row = row_block * parts // max(count, 1)
         self._columns_of_part = membership(column_block * parts // max(count, 1), parts)
-        self.floor = self._floor()
+        self.floor = self._floor(clock)
 
-    def _floor(self) -> Floats:
+    def _floor(self, clock: Clock) -> Floats:
         program = self._stage.program
         if np.all((program.cost == 0) | ((program.cost > 0) & (program.lower >= 0))):
             return np.zeros(self._columns_of_part.shape[0])
-        outcome = highs.solve_in_any_units(self._stage.widened(self._low, self._high).relaxed())
+        outcome = highs.solve_in_any_units(
+            self._stage.widened(self._low, self._high).relaxed(), clock
+        )
+        outcome.raise_if_stopped()
         if outcome.x is None:  # unbounded, or infeasible so that any floor will do
             return np.full(self._columns_of_part.shape[0], min(outcome.bound, 0.0))
         return self._columns_of_part @ (program.cost * outcome.x)

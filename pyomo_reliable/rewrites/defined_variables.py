@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays.groups import marked, total
 from ..arrays.program import Program, SecondStage
-from ..arrays.substitution import Definitions
+from ..arrays.substitution import Definitions, independent
 from ..arrays.two_stage import TwoStage
 from ..arrays.types import Floats, Indices, Mask
 from .step import Step
@@ -18,7 +18,7 @@ _MOST_FILL = 4  # times the entries that a substitution removes
 
 def defined_variables(form: TwoStage) -> Step | None:
     program, width = form.program, len(form.unmet)
-    rows, columns = _independent(form, _pivots(form))
+    rows, columns = independent(program.matrix, _pivots(form))
     if len(rows) == 0:
         return None
     # The first stage's columns stand after the operating ones, so that links are substituted too.
@@ -91,17 +91,3 @@ def _stays_whole(form: TwoStage, program: Program) -> Mask:
     rows = ~marked(form.row[~whole], height) & ~marked(form.link_row[~whole_link], height)
     rows &= program.row_lower == np.round(program.row_lower)
     return rows[form.row] & (np.abs(matrix.data) == 1)
-
-
-def _independent(form: TwoStage, entries: Indices) -> tuple[Indices, Indices]:
-    """Rows and columns of pivots, none of whose columns is in another's row."""
-    all_columns = form.program.matrix.indices
-    for label in (form.row, all_columns):
-        entries = entries[np.sort(np.unique(label[entries], return_index=True)[1])]
-    rows, columns = form.row[entries], all_columns[entries]
-    of_row, of_column = np.full(len(form.row_origin), -1), np.full(len(form.unmet), -1)
-    of_row[rows] = of_column[columns] = np.arange(len(entries))
-    one, other = of_row[form.row], of_column[all_columns]
-    clash = (one >= 0) & (other >= 0) & (one != other)
-    kept = ~marked(np.maximum(one, other)[clash], len(entries))
-    return rows[kept], columns[kept].astype(np.intp)

@@ -10,8 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from ..arrays.two_stage import TwoStage
-from ..arrays.types import Floats
+from ..arrays.types import Floats, Mask
 from ..clock import UNLIMITED, Clock
 from .big_m import big_m
 from .bound_rows import bound_rows
@@ -74,9 +76,14 @@ class Rewritten:
                 break
         return result
 
-    def undo(self, x: Floats, plan: Floats) -> tuple[Floats, Floats]:
+    def undo(self, x: Floats, plan: Floats, up: Mask | None = None) -> tuple[Floats, Floats]:
+        """`plan` is for the state in which the sites `up` are up; by default all."""
         for step in reversed(self.steps):
-            x, plan = step.undo(x, plan)
+            if up is None:
+                x, plan = step.undo(x, plan)
+            else:
+                alive = np.append(up, True)[step.form.site_of]
+                x, plan = step.undo(x, plan)[0], step.undo(x * alive, plan)[1]
         return x, plan
 
 

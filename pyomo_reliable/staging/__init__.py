@@ -1,1 +1,4 @@
-"""Deciding, from coefficients alone, what belongs to the design. Nothing here knows Pyomo."""
+"""What is decided when, from coefficients alone. docs/guides/stages.md states the three rules.
+
+`names.py` writes names out, `roles.py` stages the rest, and `doubts.py` finds what was assumed.
+"""

@@ -1,0 +1,92 @@
+"""Python source for arguments of the block, so that a warning can show the line to paste."""
+
+from __future__ import annotations
+
+import keyword
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .components import family_of
+
+
+def source_of(component: Any) -> str:
+    """An expression for a component or one of its members, in a model called `m`."""
+    parent = component.parent_component()
+    if parent.parent_block() is None:
+        return "m"
+    name, block = parent.local_name, source_of(parent.parent_block())
+    plain = name.isidentifier() and not keyword.iskeyword(name)
+    text = f"{block}.{name}" if plain else f"{block}.component({name!r})"
+    return text if component is parent else f"{text}[{_subscript(component.index())}]"
+
+
+def _plain(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return tuple(map(_plain, label))
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def _parts(index: Any) -> tuple[Any, ...]:
+    return index if isinstance(index, tuple) else (index,)
+
+
+def _subscript(index: Any) -> str:
+    return ", ".join(map(repr, _parts(_plain(index))))
+
+
+def _grouped(components: Sequence[Any]) -> list[list[Any]]:
+    groups: dict[Hashable, list[Any]] = {}
+    for component in components:
+        groups.setdefault(family_of(component), []).append(component)
+    return list(groups.values())
+
+
+def list_of(components: Sequence[Any]) -> str:
+    """A whole Var or Constraint stands for its members, if they are all there."""
+    shown: list[str] = []
+    for group in _grouped(components):
+        parents = list({id(c := member.parent_component()): c for member in group}.values())
+        blocks = parents[0].parent_block().parent_component()
+        if sum(map(len, parents)) > len(group):
+            shown += map(source_of, group)
+        elif len(parents) == len(blocks) > 1 and parents[0].local_name.isidentifier():
+            shown.append(f"{source_of(blocks)}[...].{parents[0].local_name}")
+        else:
+            shown += map(source_of, parents)
+    return f"[{', '.join(shown)}]"
+
+
+def mapping_of(by_site: dict[Hashable, list[Any]]) -> str:
+    """A comprehension where the indices allow one, and otherwise site by site."""
+    site_of = {id(v): site for site, variables in by_site.items() for v in variables}
+    groups = _grouped([v for variables in by_site.values() for v in variables])
+    patterns = [_pattern(group, site_of, len(by_site)) for group in groups]
+    if None in patterns:
+        pairs = (f"{_plain(site)!r}: {list_of(group)}" for site, group in by_site.items())
+        return f"{{{', '.join(pairs)}}}"
+    first = groups[0][0].parent_component()
+    is_the_index = first.is_indexed() and list(first.keys()) == list(by_site)
+    sites = source_of(first) if is_the_index else repr([_plain(site) for site in by_site])
+    return f"{{j: [{', '.join(map(str, patterns))}] for j in {sites}}}"
+
+
+def _pattern(group: list[Any], site_of: dict[int, Hashable], sites: int) -> str | None:
+    """Such as `m.stock[j, :]` or `m.depot[j].stock`, if it gives each site just its own members."""
+    parent, own = group[0].parent_component(), [site_of[id(v)] for v in group]
+    parents = {id(c := v.parent_component()): c for v in group}.values()
+    if len(set(own)) < sites or sum(map(len, parents)) > len(group):
+        return None
+    if len(parents) > 1 or not parent.is_indexed():
+        matches = [v.parent_block().index() for v in group] == own
+        blocks = source_of(parent.parent_block().parent_component())
+        return f"{blocks}[j].{parent.local_name}" if matches else None
+    indices = [v.index() for v in group]
+    if indices == own:
+        return f"{source_of(parent)}[j]"
+    for place in range(min(len(_parts(index)) for index in indices)):
+        if [_parts(index)[place] for index in indices] == own:
+            slots = ["j" if n == place else ":" for n in range(len(_parts(indices[0])))]
+            return f"{source_of(parent)}[{', '.join(slots)}]"
+    return None
