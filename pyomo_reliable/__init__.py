@@ -6,9 +6,9 @@ from .disruption.distributions import GaussianCopula, Mixture, Sample, Scenarios
 from .disruption.hazard import great_circle, hazard, worst_case_correlation
 from .disruption.history import estimate_failure
 from .disruption.knowledge import Hazards, MaxCorrelation, Regions
+from .engine.evaluation import Evaluation
 from .errors import BoundWarning, InputWarning, ReliableLocationError, ReliableLocationWarning
-from .evaluation import Evaluation
-from .plugins.mpisppy import ScenarioCreator
+from .plugins.extensive_form.mpisppy import ScenarioCreator
 from .version import __version__
 
 __all__ = [

@@ -35,15 +35,15 @@ from pyomo.core.base.block import ScalarBlock
 
 from .arrays.tolerances import WHOLE
 from .arrays.types import Floats
-from .clock import UNLIMITED, Clock
+from .common.clock import UNLIMITED, Clock
 from .disruption.distributions import Distribution
+from .engine.evaluation import Evaluation, design_for, evaluate, site_list, under
 from .errors import BoundWarning, InputWarning, ReliableLocationError, some, warn
-from .evaluation import Evaluation, design_for, evaluate, site_list, under
 from .reading.components import active_parts, refuse_kernel
 from .reading.declaration import Declaration, kept
 from .reading.internals import holding
+from .reading.model import Reading, current_values, read
 from .reading.provenance import Provenance
-from .reading.reading import Reading, current_values, read
 from .reading.structure import Structure
 from .reading.transformed import Transformed
 from .reading.units import scaling_of

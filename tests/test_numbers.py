@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 import pytest
 import routes
 
-from pyomo_reliable import ReliableLocation, ReliableLocationError, evaluation, models, studies
+from pyomo_reliable import ReliableLocation, ReliableLocationError, models, studies
+from pyomo_reliable.engine import evaluation
 
 extensive_form = pyo.TransformationFactory("reliable.extensive_form").create_using
 

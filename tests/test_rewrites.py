@@ -12,8 +12,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from sketches import SKETCHES, sketch_of
 from spellings import Spelling
 
-from pyomo_reliable import rewrites
-from pyomo_reliable.rewrites import normal_form
+from pyomo_reliable.reformulation import rewrites
+from pyomo_reliable.reformulation.rewrites import normal_form
 
 REWRITES = """fixed_columns unit_rows own_node exact_demand bound_rows slack_rows parallel_rows
 tight_rows defined_variables idle_columns size_options big_m link_costs optional_demand

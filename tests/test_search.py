@@ -13,10 +13,12 @@ from oracle import Case, Oracle
 from sketches import Sketch
 from spellings import Spelling
 
-from pyomo_reliable import ReliableLocationError, models, progress
-from pyomo_reliable.benders import heuristics, root
-from pyomo_reliable.benders.search import Step
-from pyomo_reliable.clock import OutOfTime
+from pyomo_reliable import ReliableLocationError, models
+from pyomo_reliable.common.clock import OutOfTime
+from pyomo_reliable.engine.search import primal_heuristics as heuristics
+from pyomo_reliable.engine.search import root
+from pyomo_reliable.engine.search.state import Step
+from pyomo_reliable.plugins.solver import progress
 
 
 def two_failing_echelons(rng):

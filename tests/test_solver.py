@@ -18,8 +18,8 @@ from pyomo_reliable import (
     data,
     models,
 )
-from pyomo_reliable.benders.search import Search
-from pyomo_reliable.clock import Clock
+from pyomo_reliable.common.clock import Clock
+from pyomo_reliable.engine.search.state import Search
 
 Condition = pyo.TerminationCondition
 

@@ -12,7 +12,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..clock import UNLIMITED, Clock, OutOfTime
+from ..common.clock import UNLIMITED, Clock, OutOfTime
 from .groups import power_of_two
 from .program import Program
 from .types import Floats, Indices

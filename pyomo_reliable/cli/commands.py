@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..clock import Clock
+from ..common.clock import Clock
+from ..engine.result import MESSAGES, Result
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..files import NetworkFile
 from ..files.columns import respelled
 from ..files.writing import write_csv
 from ..models.network import solved
-from ..outcome import MESSAGES, Result
 from ..report.page import write_report
 from ..report.plan import save_plan
 from ..studies.comparison import comparison_rows

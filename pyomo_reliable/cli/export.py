@@ -12,7 +12,7 @@ from pyomo.opt import ProblemFormat
 from ..errors import ReliableLocationError
 from ..files.text import replacing
 from ..models import Network, build
-from ..plugins.extensive import ExtensiveForm, check_size
+from ..plugins.extensive_form.transformation import ExtensiveForm, check_size
 
 _LONGEST_NAME = 80
 _FORMATS = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import values
 from ..arrays.types import Floats
+from ..common import values
 from ..errors import ReliableLocationError, some
 from . import history, laws
 from .distributions import Distribution

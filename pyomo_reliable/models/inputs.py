@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import values
 from ..arrays.types import Floats
+from ..common import values
 from ..errors import ReliableLocationError, some
 
 MOST_PAIRS = 100_000_000

@@ -10,25 +10,25 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .. import values
 from ..arrays.program import Program
 from ..arrays.types import Floats
-from ..benders import loop
-from ..clock import Clock
+from ..common import values
+from ..common.clock import Clock
+from ..common.parallel import thread_count
 from ..disruption.distributions import Distribution, failure_under
 from ..disruption.knowledge import Regions
+from ..engine.evaluation import Evaluation, design_for, evaluate, site_list, under
+from ..engine.problem import Problem
+from ..engine.recourse.assignment import Assignment
+from ..engine.recourse.base import Recourse
+from ..engine.recourse.hub import Hub, HubData
+from ..engine.recourse.transport import Transport
+from ..engine.recourse.transport_lp import TransportData
+from ..engine.result import Result, summarise
+from ..engine.search import algorithm as loop
 from ..errors import InputWarning, ReliableLocationError, some, warn
-from ..evaluation import Evaluation, design_for, evaluate, site_list, under
-from ..masters.mip import master_solver
-from ..outcome import Result, summarise
-from ..parallel import thread_count
-from ..problem import Problem
-from ..progress import on_a_terminal
-from ..recourse.assignment import Assignment
-from ..recourse.base import Recourse
-from ..recourse.hub import Hub, HubData
-from ..recourse.transport import Transport
-from ..recourse.transport_lp import TransportData
+from ..plugins.mip_solvers.mip import master_solver
+from ..plugins.solver.progress import on_a_terminal
 from . import single_hubs
 from .inputs import amounts, check_size, labelled_matrix, positions
 

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from ..arrays.types import Floats
 from ..block import ReliableLocation
-from ..problem import Problem
+from ..engine.problem import Problem
 
 
 def allocate_nodes(

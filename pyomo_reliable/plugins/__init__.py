@@ -1,5 +1,8 @@
 """Importing this registers the two transformations and the solver with Pyomo."""
 
-from . import benders, contrib, extensive, solver
+from .benders.transformation import BendersForm
+from .extensive_form.transformation import ExtensiveForm
+from .solver.contrib import ContribSolver
+from .solver.legacy import ReliableSolver
 
-__all__ = ["benders", "contrib", "extensive", "solver"]
+__all__ = ["BendersForm", "ContribSolver", "ExtensiveForm", "ReliableSolver"]

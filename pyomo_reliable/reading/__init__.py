@@ -1,1 +1,1 @@
-"""From an author's Pyomo model to arrays. `model.read` is the way in."""
+"""From an author's Pyomo model to arrays, and back. `model.read` is the way in."""

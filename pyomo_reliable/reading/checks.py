@@ -8,7 +8,7 @@ from ..arrays.groups import entry_rows, least, marked
 from ..arrays.program import mentions
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from .components import families
-from .stages import Stages
+from .split import Stages
 
 
 def check_links(stages: Stages) -> None:

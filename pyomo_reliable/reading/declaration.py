@@ -12,13 +12,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
-from .. import values
 from ..arrays.types import Floats, Indices
+from ..common import values
+from ..common.values import is_component, is_function
 from ..disruption.distributions import Distribution, check_distribution, failure_under
+from ..engine.problem import check_conservativeness, check_cvar
 from ..errors import ReliableLocationError
-from ..problem import check_conservativeness, check_cvar
-from ..values import is_component, is_function
-from . import listing, penalty_keys
+from . import penalty_keys
+from . import site_keys as listing
 from .functions import rebound
 
 _VARIABLES = ("open", "first_stage", "operating")

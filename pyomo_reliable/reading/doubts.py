@@ -11,12 +11,12 @@ from ..arrays.groups import common, entry_rows, marked, total
 from ..arrays.program import mentions
 from ..arrays.types import Floats, Mask
 from ..errors import InputWarning, warn
-from ..staging.doubts import sites_of
-from ..staging.whole import Limits
+from ..reformulation.stages.doubts import sites_of
+from ..reformulation.stages.whole import Limits
 from .components import families
 from .declaration import Declaration
+from .paste import list_of, mapping_of
 from .source import Source
-from .spelling import list_of, mapping_of
 
 
 def speak(source: Source, declaration: Declaration, failure: Floats) -> None:

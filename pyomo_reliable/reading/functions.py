@@ -9,7 +9,7 @@ import copy
 from types import CellType, FunctionType
 from typing import Any
 
-from ..values import is_component
+from ..common.values import is_component
 
 
 def rebound(function: Any, memo: dict[Any, Any]) -> Any:

@@ -15,15 +15,15 @@ from ..arrays.program import Program
 from ..arrays.tolerances import FEASIBILITY
 from ..arrays.two_stage import TwoStage
 from ..arrays.types import Floats, Indices, Mask
-from ..benders.loop import solve
-from ..clock import Clock, OutOfTime
+from ..common.clock import Clock, OutOfTime
 from ..disruption import laws
+from ..engine.problem import Problem
+from ..engine.search.algorithm import solve
 from ..errors import InputWarning, ReliableLocationError, some, warn
-from ..problem import Problem
-from ..rewrites.normal_form import Rewritten
-from ..rewrites.scale import scale
-from .spelling import source_of
-from .stages import Stages
+from ..reformulation.rewrites.normal_form import Rewritten
+from ..reformulation.rewrites.scale import scale
+from .paste import source_of
+from .split import Stages
 
 _SHARE_OF_THE_TIME, _MOST_SECONDS = 0.1, 5.0  # for the design that ignores failures
 

@@ -23,7 +23,7 @@ from scipy import sparse
 
 from ..arrays.tolerances import NOISE
 from ..arrays.types import Floats, Mask
-from ..clock import Clock
+from ..common.clock import Clock
 from ..errors import ReliableLocationError
 from .internals import changes_of_domain
 

@@ -20,7 +20,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable, native_numeric_typ
 from pyomo.repn import generate_standard_repn
 
 from .linear import unfixed
-from .stages import Stages
+from .split import Stages
 from .units import over, times, units_of
 
 Names = dict[int, tuple[list[tuple[Any, int]], Any]]

@@ -11,8 +11,8 @@ import numpy as np
 from ..arrays.tolerances import WHOLE
 from ..errors import BoundWarning, ReliableLocationError, warn
 from .internals import stamp
-from .reading import values_or_zero
-from .stages import Stages
+from .model import values_or_zero
+from .split import Stages
 
 
 @dataclass

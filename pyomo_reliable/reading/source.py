@@ -15,11 +15,11 @@ from scipy import sparse
 from ..arrays.groups import entry_rows, marked, with_data
 from ..arrays.program import Program
 from ..arrays.types import Floats, Indices, Mask
-from ..clock import Clock
+from ..common.clock import Clock
 from ..errors import ReliableLocationError, some
-from ..staging.demand import Named
-from ..staging.meaning import Meaning, interpret
-from ..staging.whole import Whole
+from ..reformulation.stages.demand import Named
+from ..reformulation.stages.meaning import Meaning, interpret
+from ..reformulation.stages.whole import Whole
 from . import penalty_keys, units
 from .components import family_of
 from .declaration import Declaration, Penalty

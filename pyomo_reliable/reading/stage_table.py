@@ -12,7 +12,7 @@ from ..arrays.program import mentions
 from ..arrays.types import Mask
 from ..errors import some
 from .components import family_of
-from .stages import Stages
+from .split import Stages
 
 BEFORE, EACH = "first stage", "operating"
 

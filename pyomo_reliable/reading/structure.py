@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays.types import Indices, Mask
-from ..recognise.choose import Recognised
-from ..recognise.match import Mismatch
-from ..rewrites.step import Step
+from ..reformulation.recognisers.choose import Recognised
+from ..reformulation.recognisers.match import Mismatch
+from ..reformulation.rewrites.step import Step
 from .components import families
+from .split import Stages
 from .stage_table import Entry
-from .stages import Stages
 
 _HEADER, _LEFT = ("component", "stage", "when a site is down", "why"), 'style="text-align:left"'
 

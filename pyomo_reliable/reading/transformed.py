@@ -9,7 +9,7 @@ from ..arrays.types import Floats
 from ..errors import ReliableLocationError
 from .components import active_parts
 from .declaration import Declaration
-from .reading import Reading, options_of
+from .model import Reading, options_of
 
 
 @dataclass

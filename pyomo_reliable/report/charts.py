@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.evaluation import Evaluation
 from ..errors import ReliableLocationError
-from ..evaluation import Evaluation
 from ..studies.curves import crossover, design_columns
 from .style import BLUE, COLOURS, GREY, ORANGE, axes, literal, with_separators
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.recourse.base import Service
 from ..files.network import NetworkFile
-from ..recourse.base import Service
 from ..studies.outlook import Outlook
 from .canvas import Canvas
 

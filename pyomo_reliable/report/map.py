@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays.types import Floats
+from ..engine.evaluation import site_list
 from ..errors import ReliableLocationError, require
-from ..evaluation import site_list
 from ..studies.design import service
 from ..studies.subject import Design, subject_of
 from . import outlines

@@ -12,12 +12,12 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from ..clock import Clock
+from ..common.clock import Clock
+from ..engine.evaluation import CannotOperate, Evaluation, evaluate
+from ..engine.result import MESSAGES, Result
 from ..errors import ReliableLocationError, require, some
-from ..evaluation import CannotOperate, Evaluation, evaluate
 from ..files.network import NetworkFile
 from ..files.text import replacing
-from ..outcome import MESSAGES, Result
 from ..studies import compare, frontier
 from ..studies.comparison import plain
 from ..studies.outlook import Outlook, outlook

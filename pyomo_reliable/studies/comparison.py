@@ -12,9 +12,9 @@ from typing import Any
 
 from ..arrays.types import Floats
 from ..disruption.distributions import Distribution, check_distribution
+from ..engine.evaluation import CannotOperate, evaluate
+from ..engine.problem import Problem
 from ..errors import ReliableLocationError
-from ..evaluation import CannotOperate, evaluate
-from ..problem import Problem
 from .running import (
     Row,
     Solver,

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..disruption.distributions import GaussianCopula, Mixture
+from ..engine.evaluation import evaluate
+from ..engine.problem import Problem
 from ..errors import ReliableLocationError
-from ..evaluation import evaluate
-from ..problem import Problem
 from .comparison import design_row, plain, total_under
 from .running import Row, Solver, label, need_pandas, percent, run_cases, table, worst_status
 from .subject import Design, subject_of

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays.types import Floats
-from ..clock import UNLIMITED, Clock
+from ..common.clock import UNLIMITED, Clock
 from ..disruption.distributions import Distribution, Sample
+from ..engine.evaluation import SAMPLE_SIZE, CannotOperate, Scenario, evaluate, under
+from ..engine.problem import Problem
+from ..engine.recourse.base import Service
 from ..errors import BoundWarning, warn
-from ..evaluation import SAMPLE_SIZE, CannotOperate, Scenario, evaluate, under
-from ..problem import Problem
-from ..recourse.base import Service
 from .running import percent, table
 from .subject import Design, Subject, subject_of
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.types import Floats
-from ..clock import UNLIMITED, Clock
+from ..common.clock import UNLIMITED, Clock
 from ..disruption import importance
 from ..disruption.laws import Finite
-from ..evaluation import CannotOperate, basis_of
-from ..recourse.base import Service
+from ..engine.evaluation import CannotOperate, basis_of
+from ..engine.recourse.base import Service
 from .design import service
 from .running import percent
 from .subject import Subject

@@ -10,16 +10,16 @@ from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from typing import Any
 
-from ..benders import loop
-from ..benders.loop import Solution
-from ..clock import Clock
+from ..common.clock import Clock
+from ..common.parallel import run_all, thread_count
 from ..disruption.distributions import Distribution, Scenarios
+from ..engine.problem import Problem
+from ..engine.recourse.base import Recourse
+from ..engine.result import MESSAGES
+from ..engine.search import algorithm as loop
+from ..engine.search.algorithm import Solution
 from ..errors import require
-from ..masters.mip import master_solver
-from ..outcome import MESSAGES
-from ..parallel import run_all, thread_count
-from ..problem import Problem
-from ..recourse.base import Recourse
+from ..plugins.mip_solvers.mip import master_solver
 
 _CHAIN = 6
 _REMEMBERED = 4

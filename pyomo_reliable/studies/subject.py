@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import values
 from ..arrays.types import Floats
 from ..block import find_block
+from ..common import values
+from ..engine.evaluation import design_for, site_list
+from ..engine.problem import Problem
 from ..errors import ReliableLocationError
-from ..evaluation import design_for, site_list
 from ..models.network import Network
-from ..problem import Problem
-from ..reading.reading import Reading
+from ..reading.model import Reading
 
 Design = Iterable[Hashable] | None
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..clock import Clock
+from ..common.clock import Clock
 from ..disruption.distributions import Distribution
+from ..engine.evaluation import under
 from ..errors import BoundWarning, warn
-from ..evaluation import under
 from .outlook import Outlook, outlook
 from .running import need_pandas, table
 from .subject import Design, subject_of

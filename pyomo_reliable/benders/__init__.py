@@ -1,1 +1,0 @@
-"""Benders decomposition on arrays. `loop.solve` is the way in."""

@@ -1,0 +1,178 @@
+"""One number per key, from any of the forms that `failure` and `penalty` take."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..arrays.types import Floats
+from ..errors import ReliableLocationError, some
+
+_DEFAULTS = (
+    " If the rest are 0, as for sites that never fail, use collections.defaultdict(float, ...) or "
+    "a Param with default=0."
+)
+
+
+def is_component(thing: Any) -> bool:
+    return hasattr(thing, "parent_component")
+
+
+def is_function(thing: Any) -> bool:
+    """Pyomo's components and expressions are callable too, but they are data."""
+    return callable(thing) and not is_component(thing) and not hasattr(thing, "is_expression_type")
+
+
+def tabulate(
+    given: Any,
+    keys: Sequence[Hashable],
+    what: str,
+    model: Any = None,
+    known: Callable[[Hashable], bool] | None = None,
+) -> list[Any]:
+    """The entry of `given` for each key, which may be a Pyomo expression.
+
+    `what` names the argument in errors. `known` accepts further keys that are not needed.
+    """
+    if is_function(given):
+        call = _caller(given, keys, model)
+        return [_attempt(call, key, what) for key in keys]
+    if is_component(given) and given.is_indexed():
+        return [_attempt(partial(_member, given), key, what) for key in keys]
+    if isinstance(given, Mapping) or (hasattr(given, "iloc") and given.ndim == 1):
+        return _look_up(given, keys, what, known)
+    if isinstance(given, np.ndarray) and given.ndim != 1:
+        given = given.item() if given.ndim == 0 else given.ravel()
+    if isinstance(given, Sequence | np.ndarray) and not isinstance(given, str):
+        if len(given) != len(keys):
+            raise ReliableLocationError(
+                f"{what} has {len(given)} values, but {len(keys)} are needed. "
+                f"Give one for each of {some(map(repr, keys))}, in that order, or use a mapping."
+            )
+        return list(given)
+    if (
+        isinstance(given, Real)
+        or hasattr(given, "is_expression_type")
+        or hasattr(given, "as_tuple")
+    ):
+        return [given] * len(keys)
+    raise ReliableLocationError(
+        f"{what} is a {type(given).__name__}. Give a number, a mapping, a Series, a Param, "
+        "a sequence or a function."
+    )
+
+
+def _member(component: Any, key: Hashable) -> Any:
+    """A Param's default also stands for the keys outside its index set."""
+    default = component.default() if hasattr(component, "default") else None
+    is_outside = isinstance(default, Real) and key not in component.index_set()
+    return default if is_outside else component[key]
+
+
+def _look_up(
+    given: Any, keys: Sequence[Hashable], what: str, known: Callable[[Hashable], bool] | None
+) -> list[Any]:
+    table = dict(given.items())
+    if len(table) != len(given):
+        repeated = given.index[given.index.duplicated()]
+        raise ReliableLocationError(
+            f"{what} repeats {some(map(repr, repeated))}. Keep one of each."
+        )
+    if hasattr(given, "__missing__"):
+        table = {**table, **{key: given.copy()[key] for key in keys if key not in table}}
+    wanted = set(keys)
+    missing = [repr(key) for key in keys if key not in table]
+    unknown = [repr(key) for key in table if key not in wanted and not (known and known(key))]
+    if missing or unknown:
+        faults = [f"is missing {some(missing)}"] * bool(missing)
+        faults += [f"has unknown keys: {some(unknown)}"] * bool(unknown)
+        raise ReliableLocationError(
+            f"{what} {', and '.join(faults)}. Give one value for each of {some(map(repr, keys))}."
+            + _DEFAULTS * (bool(missing) and not unknown)
+        )
+    return [table[key] for key in keys]
+
+
+def _caller(function: Any, keys: Sequence[Hashable], model: Any) -> Callable[[Any], Any]:
+    """Pass the key whole, spread out, or after the model as in a Pyomo rule: whichever fits."""
+
+    def spread(key: Any) -> tuple[Any, ...]:
+        return () if key is None else key if isinstance(key, tuple) else (key,)
+
+    forms: list[Callable[[Any], tuple[Any, ...]]] = [
+        spread,
+        lambda key: (key,),
+        lambda key: (model, *spread(key)),
+        lambda key: (model, key),
+    ]
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return function
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    required = sum(p.default is p.empty for p in positional)
+    if required and positional[0].name in ("m", "model") and keys:
+        forms.sort(key=lambda form: form(keys[0])[:1] != (model,))
+    for form in forms:
+        if keys and len(form(keys[0])) == required:
+            return lambda key: function(*form(key))
+    return lambda key: function(*spread(key))
+
+
+def _attempt(call: Callable[[Any], Any], key: Hashable, what: str) -> Any:
+    try:
+        return call(key)
+    except Exception as error:
+        raise ReliableLocationError(
+            f"{what} is missing a value for {key!r} ({type(error).__name__}: {error}). "
+            "Make it give a number for every index."
+            + _DEFAULTS
+            * isinstance(error, LookupError | ValueError)
+        ) from error
+
+
+def numbers(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Floats:
+    result = np.empty(len(entries))
+    for position, (key, entry) in enumerate(zip(keys, entries, strict=True)):
+        number = entry
+        if hasattr(entry, "is_fixed"):
+            is_data = not entry.is_potentially_variable() or entry.is_fixed()
+            number = entry(exception=False) if is_data else None
+        try:
+            result[position] = math.nan if isinstance(number, str) else float(number)
+        except (TypeError, ValueError):
+            result[position] = math.nan
+        if math.isnan(result[position]):
+            shown = "NaN" if isinstance(number, Real) else f"'{entry}'"
+            where = "" if key is None else f" for {key!r}"
+            raise ReliableLocationError(f"{what}{where} is {shown}. Give it a number.")
+    return result
+
+
+def probabilities(
+    given: Any, sites: Sequence[Hashable], model: Any = None, what: str = "failure"
+) -> Floats:
+    failure = numbers(tabulate(given, sites, what, model), sites, what)
+    for j in np.flatnonzero((failure < 0) | (failure > 1)).tolist():
+        raise ReliableLocationError(
+            f"{what} for {sites[j]!r} is {failure[j]:g}, outside [0, 1]. Give a probability; "
+            "if it is a percentage, divide it by 100."
+        )
+    return failure
+
+
+def penalties(entries: Sequence[Any], keys: Sequence[Hashable], what: str) -> Floats:
+    cost = numbers(entries, keys, what)
+    for n in np.flatnonzero(cost < 0).tolist():
+        where = "" if keys[n] is None else f" for {keys[n]!r}"
+        raise ReliableLocationError(
+            f"{what}{where} is negative ({cost[n]:g}). Give the cost of a unit of shortfall, "
+            "at least 0, also when the model maximises."
+        )
+    return cost

@@ -1,0 +1,184 @@
+"""Any linear operating problem, through one LP per distinct scenario and its duals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import highs
+from ...arrays.groups import marked, membership, total
+from ...arrays.presolve import block_labels, stopped_by
+from ...arrays.program import SecondStage, activity_range
+from ...arrays.types import Floats, Indices, Mask
+from ...common.clock import UNLIMITED, Clock
+from ..risk.cuts import Planes
+from .base import Recourse, Service
+from .integer_plans import IntegerPlans
+from .warm_stage import Operator
+
+_MOST_PARTS = 100  # each is a theta, and a row of the master in every round
+
+
+@dataclass(frozen=True)
+class DemandRows:
+    """The rows of a second stage that stand for customers, and its columns of unmet demand."""
+
+    rows: Indices
+    names: Sequence[Hashable]
+    shortfall: Mask
+
+
+class General(Recourse):
+    """`low` and `high` bound the first stage as the operating rows see it, so they include zero."""
+
+    name = "general"
+
+    def __init__(
+        self,
+        stage: SecondStage,
+        site_of: Indices,
+        low: Floats,
+        high: Floats,
+        demand: DemandRows,
+        supermodular: bool = False,
+        clock: Clock = UNLIMITED,
+    ) -> None:
+        program, link = replace(stage.program, offset=0.0), stage.link
+        self._stage, self._low, self._high = SecondStage(program, link), low, high
+        self._demand, self.customers = demand, demand.names
+        self.site_of, self.supermodular = site_of, supermodular
+        self.linked = marked(link.indices, len(site_of))
+        self.lp_columns = len(program.cost)
+        self.integer = bool(program.integer.any())
+        failing = site_of[link.indices] >= 0
+        self.monotone = bool((stage.loosening & (low[link.indices] >= 0))[failing].all())
+
+        # Blocks that share nothing but the first stage get a theta each, up to a point.
+        count, row_block, column_block = block_labels(program.matrix)
+        parts = max(1, min(count, _MOST_PARTS))
+        self._part_of_row = row_block * parts // max(count, 1)
+        self._columns_of_part = membership(column_block * parts // max(count, 1), parts)
+        self.floor = self._floor(clock)
+
+    def _floor(self, clock: Clock) -> Floats:
+        program = self._stage.program
+        if np.all((program.cost == 0) | ((program.cost > 0) & (program.lower >= 0))):
+            return np.zeros(self._columns_of_part.shape[0])
+        outcome = highs.solve_in_any_units(
+            self._stage.widened(self._low, self._high).relaxed(), clock
+        )
+        outcome.raise_if_stopped()
+        if outcome.x is None:  # unbounded, or infeasible so that any floor will do
+            return np.full(self._columns_of_part.shape[0], min(outcome.bound, 0.0))
+        return self._columns_of_part @ (program.cost * outcome.x)
+
+    @cached_property
+    def nonnegative(self) -> Mask:
+        return self._low >= 0
+
+    @cached_property
+    def _operator(self) -> Operator:
+        return Operator(self._stage)
+
+    @cached_property
+    def _plans(self) -> IntegerPlans:
+        return IntegerPlans(self._operator)
+
+    @cached_property
+    def _elastic(self) -> tuple[Operator, Indices]:
+        """The second stage with violations as the only cost, and the rows that may be violated."""
+        program, link = self._stage.program, self._stage.link
+        least, most = activity_range(link, self._low, self._high)
+        at_rest = (least >= program.row_lower) & (most <= program.row_upper)
+        rests = (program.lower <= 0) & (program.upper >= 0)
+        soft = np.flatnonzero(~at_rest | (not rests.all()))
+        each = sparse.identity(len(program.row_lower), format="csc")[:, soft]
+        free = replace(program.relaxed(), cost=np.zeros_like(program.cost))
+        elastic = free.with_columns(
+            np.ones(2 * len(soft)), 0.0, np.inf, sparse.hstack([each, -each])
+        )
+        return Operator(SecondStage(elastic, link)), soft
+
+    @property
+    def kinds(self) -> Indices:
+        return np.bincount(self._stage.link.indices, minlength=len(self.site_of))
+
+    def as_program(self) -> SecondStage:
+        return self._stage
+
+    def surely_operates(self, most: Floats, clock: Clock) -> bool:
+        return False
+
+    def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
+        return self.bracket(x, clock)[1]
+
+    def bracket(
+        self, x: Floats, clock: Clock, tolerance: float = 0.0, enough: float = -math.inf
+    ) -> tuple[float, float]:
+        if self.integer:
+            known = self._plans.within(x * self.linked, clock, tolerance, enough)
+            return known.low, known.high
+        cost = self._operator.relaxation(x, clock)
+        return cost, cost
+
+    def plan(self, x: Floats, clock: Clock = UNLIMITED) -> tuple[Floats, float]:
+        """At a design that can operate: the columns' values, and their cost."""
+        if self.integer:
+            return self._plans.best(x * self.linked, clock)
+        cost = self._operator.relaxation(x)
+        return self._stage.program.snap(self._operator.plan()), cost
+
+    def _planes(self, x: Floats, part_costs: Floats, row_prices: Floats) -> Planes:
+        link, parts = self._stage.link, len(part_costs)
+        rows = self._row_of_link
+        cell = self._part_of_row[rows] * len(x) + link.indices
+        slope = np.bincount(cell, row_prices[rows] * link.data, parts * len(x)).reshape(parts, -1)
+        return Planes(part_costs + slope @ x, slope.astype(float))
+
+    @cached_property
+    def _row_of_link(self) -> Indices:
+        link = self._stage.link
+        return np.repeat(np.arange(link.shape[0]), np.diff(link.indptr))
+
+    def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
+        operator = self._operator
+        cost = operator.relaxation(x, clock)
+        if cost == math.inf:
+            return None
+        costs = np.array([cost])
+        if len(self.floor) > 1:
+            costs = self._columns_of_part @ (self._stage.program.cost * operator.plan())
+        return self._planes(x, costs, operator.row_prices())
+
+    def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
+        operator, soft = self._elastic
+        operator.relaxation(x, clock)
+        violation = operator.plan()[len(self._stage.program.cost) :].reshape(2, -1).sum(axis=0)
+        by_part = total(self._part_of_row[soft], violation, len(self.floor))
+        return self._planes(x, by_part, operator.row_prices())
+
+    @cached_property
+    def _serving_site(self) -> sparse.csr_matrix:
+        """Sites by operating columns: a share of each column for each site whose loss stops it."""
+        groups = self.site_of == np.arange(self.site_count)[:, None]
+        stopped = stopped_by(self._stage, self._low, self._high, groups)
+        return sparse.csr_matrix(stopped.multiply(1 / np.maximum(stopped.sum(axis=0), 1)))
+
+    def service(self, x: Floats, clock: Clock = UNLIMITED) -> Service:
+        plan, cost = self.plan(x, clock)
+        rows, program = self._demand.rows, self._stage.program
+        terms, direct = program.matrix[rows], self._stage.link[rows]
+        lower, upper = program.row_lower[rows], program.row_upper[rows]
+        wanted = np.where(lower > 0, lower, upper)
+        failing = np.flatnonzero(self.site_of >= 0)
+        own = direct[:, failing].multiply(x[failing])
+        served = terms.multiply(plan) @ self._serving_site.T
+        served += own @ membership(self.site_of[failing], self.site_count).T
+        short = np.where(self._demand.shortfall, plan, 0.0)
+        unmet, penalty = terms @ short, float(program.cost @ short)
+        return Service(served.toarray() / wanted[:, None], unmet / wanted, cost, penalty)

@@ -1,0 +1,157 @@
+"""Solving one second stage again and again, as the first stage changes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import highs
+from ...arrays.groups import greatest, least
+from ...arrays.presolve import forced_to_zero
+from ...arrays.program import Program, SecondStage
+from ...arrays.tolerances import FEASIBILITY, NOISE
+from ...arrays.types import Floats
+from ...common.clock import UNLIMITED, Clock, OutOfTime
+
+_MOST_ROUNDINGS = 50  # past this, a dive that must beat a target is slower than the MIP
+_EXACT = 1e-9  # the relative gap of a MIP whose cost is reported as exact
+
+
+class Operator:
+    """A warm-started LP of the second stage, with a MIP behind it for integer plans.
+
+    A row on one column, such as `ship <= demand * open`, is kept as a bound, and costs no pivots.
+    """
+
+    def __init__(self, stage: SecondStage) -> None:
+        self.stage, program = stage, stage.program
+        single = np.diff(program.matrix.indptr) == 1
+        self._rows, self._bounding = np.flatnonzero(~single), np.flatnonzero(single)
+        entries = program.matrix.indptr[self._bounding]
+        self._bounded, self._factor = program.matrix.indices[entries], program.matrix.data[entries]
+        self._lp = highs.WarmLP(
+            program.take(self._rows, np.arange(len(program.cost))), **highs.DEVEX
+        )
+        self._shift = np.zeros(len(program.row_lower))
+        self._lower, self._upper = program.lower, program.upper
+        self._integer = np.flatnonzero(program.integer)
+
+    def relaxation(self, x: Floats, clock: Clock = UNLIMITED) -> float:
+        program, shift = self.stage.program, self.stage.link @ x
+        if len(program.cost) == 0:
+            return highs.solve(self.stage.at(x)).bound
+        changed = np.flatnonzero((shift != self._shift)[self._rows])
+        rows, self._shift = self._rows[changed], shift
+        self._lp.set_row_bounds(
+            changed, program.row_lower[rows] - shift[rows], program.row_upper[rows] - shift[rows]
+        )
+        lowest, highest = self._bounds_of_rows()
+        lower = np.maximum(program.lower, greatest(self._bounded, lowest, len(program.cost)))
+        upper = np.minimum(program.upper, least(self._bounded, highest, len(program.cost)))
+        if (lower > upper + FEASIBILITY / 10).any():
+            return math.inf
+        self._set_bounds(np.minimum(lower, upper), upper)
+        return self._lp.solve(clock)
+
+    def _bounds_of_rows(self) -> tuple[Floats, Floats]:
+        program, rows, rising = self.stage.program, self._bounding, self._factor > 0
+        ends = [
+            (end[rows] - self._shift[rows]) / self._factor
+            for end in (program.row_lower, program.row_upper)
+        ]
+        return np.where(rising, *ends), np.where(rising, *ends[::-1])
+
+    def _set_bounds(self, lower: Floats, upper: Floats) -> None:
+        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper))
+        self._lp.set_bounds(changed, lower[changed], upper[changed])
+        self._lower, self._upper = lower, upper
+
+    def plan(self) -> Floats:
+        """Of the last relaxation."""
+        return self._lp.values() if len(self._lower) else np.zeros(0)
+
+    def row_prices(self) -> Floats:
+        """Of the last relaxation. A column's reduced cost goes to one row that holds it."""
+        prices = np.zeros(len(self._shift))
+        if len(self._lower) == 0:
+            return prices
+        prices[self._rows] = self._lp.row_prices()
+        if len(self._bounding):
+            reduced, columns = self._lp.reduced_costs()[self._bounded], self._bounded
+            lowest, highest = self._bounds_of_rows()
+            holds = np.where(
+                reduced < 0, highest <= self._upper[columns], lowest >= self._lower[columns]
+            )
+            holder = np.full(len(self._lower), -1)
+            holder[columns[holds]] = np.flatnonzero(holds)
+            holder = holder[holder >= 0]
+            prices[self._bounding[holder]] = reduced[holder] / self._factor[holder]
+        return prices
+
+    def is_whole(self, plan: Floats) -> bool:
+        whole = plan[self._integer]
+        return bool(np.all(np.abs(whole - np.round(whole)) < NOISE))
+
+    def solve(
+        self, x: Floats, clock: Clock = UNLIMITED, enough: float = -math.inf
+    ) -> tuple[float, Floats | None]:
+        """The exact cost, and a plan if that is finite; or any plan that costs at most `enough`."""
+        cost = self.relaxation(x, clock)
+        if not math.isfinite(cost):
+            return cost, None
+        if self.is_whole(plan := self.plan()):
+            return cost, plan
+        if cost < enough and (dived := self.dive(enough, clock)) is not None:
+            return self.cost_of(dived), dived
+        outcome = self.branch(x, clock)
+        if not outcome.finished:
+            raise OutOfTime
+        return (outcome.bound, None) if outcome.x is None else (self.cost_of(outcome.x), outcome.x)
+
+    def cost_of(self, plan: Floats) -> float:
+        return self.stage.program.offset + float(self.stage.program.cost @ plan)
+
+    def branch(
+        self,
+        x: Floats,
+        clock: Clock,
+        tolerance: float = 0.0,
+        start: Floats | None = None,
+        enough: float = -math.inf,
+    ) -> highs.Outcome:
+        """The MIP, to within an absolute `tolerance`. It stops at a plan that costs `enough`."""
+        whole = self.stage.at(x)
+        used = np.flatnonzero(~forced_to_zero(whole))
+        program = whole.take(np.arange(len(whole.row_lower)), used)
+
+        def attempt(scaled: Program, unit: float) -> highs.Outcome:
+            limits = {"mip_abs_gap": min(tolerance / unit, 1e30), "objective_target": enough / unit}
+            known = None if start is None else start[used]
+            return highs.solve(scaled, _EXACT, clock, known, **limits, **highs.SMALL_MIP)
+
+        outcome, plan = highs.in_a_fitting_unit(program, attempt), None
+        if outcome.x is not None:
+            plan = np.zeros(len(whole.cost))
+            plan[used] = program.snap(outcome.x)
+        return highs.Outcome(outcome.bound, plan, outcome.finished)
+
+    def dive(self, enough: float, clock: Clock) -> Floats | None:
+        """From the last relaxation, round a column at a time. That is far quicker than a MIP."""
+        for _ in range(len(self._integer) + 1 if enough == math.inf else _MOST_ROUNDINGS):
+            plan = self.plan()
+            part = (plan[self._integer] + NOISE) % 1
+            if part.max() < 2 * NOISE:
+                return plan
+            column = self._integer[part.argmax()]
+            before = self._lower, self._upper
+            raised, lowered = before[0].copy(), before[1].copy()
+            raised[column], lowered[column] = math.ceil(plan[column]), math.floor(plan[column])
+            for lower, upper in ((raised, before[1]), (before[0], lowered)):
+                if lower[column] <= upper[column]:
+                    self._set_bounds(lower, upper)
+                    if (cost := self._lp.solve(clock)) <= enough and cost < math.inf:
+                        break
+            else:
+                break
+        return None

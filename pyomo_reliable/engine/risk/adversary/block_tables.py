@@ -1,0 +1,74 @@
+"""The cost of every failure state, for an operating problem that falls into small blocks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....arrays.presolve import block_labels
+from ....arrays.program import SecondStage
+from ....arrays.types import Floats, Indices, Mask
+from ....common.clock import Clock
+from ...recourse.warm_stage import Operator
+
+_MOST_SITES = 24
+_MOST_SITES_IN_A_BLOCK = 10
+
+
+def table_by_blocks(
+    stage: SecondStage, base: Floats, added: Floats, monotone: bool, clock: Clock
+) -> Floats | None:
+    """Sum the blocks' own tables, or return None if some block leans on too many sites.
+
+    The first stage in a state is `base` plus the rows of `added` for the sites that are up.
+    """
+    count, row_block, column_block = block_labels(stage.program.matrix)
+    if len(added) > _MOST_SITES or len(np.unique(column_block)) < 2:
+        return None
+    blocks = []
+    for number in range(count):
+        clock.check()
+        rows, columns = np.flatnonzero(row_block == number), np.flatnonzero(column_block == number)
+        blocks.append(_Block(stage.take(rows, columns), base, added, monotone, clock))
+        if len(blocks[-1].solve(np.ones(len(added), dtype=bool))[1]) > _MOST_SITES_IN_A_BLOCK:
+            return None
+    table = np.zeros((2,) * len(added))
+    for block in blocks:
+        block.add_to(table, {})
+    return table.ravel(order="F")
+
+
+class _Block:
+    def __init__(
+        self, stage: SecondStage, base: Floats, added: Floats, monotone: bool, clock: Clock
+    ) -> None:
+        self._operator, self._base, self._added = Operator(stage), base, added
+        self._monotone, self._clock = monotone, clock
+        self._touches = (stage.link @ added.T) != 0
+        self._all_down = stage.at(base)
+
+    def solve(self, up: Mask) -> tuple[float, Indices]:
+        """The cost, and the up sites whose loss could change it."""
+        cost, plan = self._operator.solve(self._base + up @ self._added, self._clock)
+        rows: Indices
+        if not self._monotone:
+            rows = np.arange(len(self._touches))
+        elif plan is None:
+            rows = np.zeros(0, dtype=int)
+        else:
+            rows = self._all_down.violated_rows(plan, 1e-9)
+        return cost, np.flatnonzero(self._touches[rows].any(axis=0) & up)
+
+    def add_to(self, table: Floats, decided: dict[int, int]) -> None:
+        """Add this block's cost to every state that agrees with `decided` (1 is up).
+
+        One solve covers all the states that keep the sites it uses. The other states each
+        lose one of those first, and are covered in turn.
+        """
+        sites = range(len(self._added))
+        cost, used = self.solve(np.array([decided.get(site, 1) == 1 for site in sites]))
+        decided = dict(decided)
+        for site in used.tolist():
+            if site not in decided:
+                self.add_to(table, {**decided, site: 0})
+                decided[site] = 1
+        table[tuple(decided.get(site, slice(None)) for site in sites)] += cost

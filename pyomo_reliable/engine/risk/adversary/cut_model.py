@@ -1,0 +1,118 @@
+"""A bad law for any first stage, fractional or not, from the planes that have been seen so far.
+
+A plane bounds the cost in every state. Given each site's worth, the state where it is highest
+is found site by site, so the worst law for the highest of the planes takes no search.
+
+By duality, the worst expectation with marginals q is the least, over tolls t >= 0, of
+
+    max over states of  cost(state) - t @ (down(state) - q)
+
+So each state also gives a cut in the design and the tolls, and a master can mix those by itself.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ....arrays.groups import membership
+from ....arrays.tolerances import NOISE
+from ....arrays.types import Floats, Indices, Mask
+from ....common.clock import Clock
+from ....disruption.laws import Nested
+from ...recourse.base import Recourse
+from ..cuts import TOTAL, Cuts
+from .state_lp import StateLP
+
+_MOST_PLANES = 1_000
+_STATES_PER_ROUND, _MOST_ROUNDS = 12, 25
+_SOLVES_FOR_A_DESIGN = 4
+_CLOSE = 1e-4  # of the cost
+
+
+class Pool:
+    """Only for a recourse that more sites never make dearer."""
+
+    def __init__(self, recourse: Recourse, marginals: Floats) -> None:
+        self._recourse, self._marginals = recourse, marginals
+        sites = len(marginals)
+        owner = np.where(recourse.site_of >= 0, recourse.site_of, sites)
+        self._of_site = membership(owner, sites + 1)[:sites].toarray().T
+        """First-stage columns by sites."""
+        self._constant, self._slope = np.zeros(0), np.zeros((0, len(owner)))
+        """The planes, each summed over the parts of the cost."""
+
+    def learn(self, x: Floats, up: Mask, clock: Clock) -> None:
+        """Solve these states, and keep their planes."""
+        points = x * self._recourse.alive(up[np.argsort(-up.sum(axis=1), kind="stable")])
+        found = [planes for planes in self._recourse.planes_at(points, clock) if planes]
+        constant = np.append(self._constant, [planes.constant.sum() for planes in found])
+        slope = np.vstack([self._slope, *(planes.slope.sum(axis=0) for planes in found)])
+        fingerprint = (constant + slope @ np.linspace(1, 2, len(x))).astype(np.float32)
+        latest = len(constant) - 1 - np.unique(fingerprint[::-1], return_index=True)[1]
+        kept = np.sort(latest)[-_MOST_PLANES:]
+        self._constant, self._slope = constant[kept], slope[kept]
+
+    def _law(self, x: Floats, clock: Clock, solves: int) -> tuple[Floats, Mask]:
+        """Chances and states, after so many rounds of solving the law's states afresh."""
+        sites = np.flatnonzero(self._recourse.open_sites(x) & (self._marginals > 0))
+        sites = sites[self._marginals[sites] < 1]
+        lp = StateLP(self._marginals[sites], self._marginals[sites])
+        states = Nested(self._marginals[sites]).listed().up
+        for turn in range(solves + 1):
+            if turn:
+                self.learn(x, self._over_all_sites(states, sites), clock)
+            states = self._worst_law(lp, x, sites, states)
+        return lp.chances(), self._over_all_sites(states, sites)
+
+    def states(self, x: Floats, clock: Clock) -> Mask:
+        """Those of a law that is likely to be the worst for a design."""
+        return self._law(x, clock, _SOLVES_FOR_A_DESIGN)[1]
+
+    def cuts(self, x: Floats, clock: Clock, solves: int) -> tuple[Floats, Cuts]:
+        """The chance of each state of a bad law, and its cut. In their mean the tolls cancel."""
+        chance, up = self._law(x, clock, solves)
+        chance, up = chance[chance > NOISE], up[chance > NOISE]
+        return chance, self._rearranged(self._heights(x, up).argmax(axis=0), chance, x)
+
+    def _over_all_sites(self, states: Mask, sites: Indices) -> Mask:
+        up = np.tile(self._marginals < 1, (len(states), 1))
+        up[:, sites] = states
+        return up
+
+    def _heights(self, x: Floats, up: Mask) -> Floats:
+        """Planes by states."""
+        return self._constant[:, None] - self._slope @ (x * self._recourse.alive(up)).T
+
+    def _worst_law(self, lp: StateLP, x: Floats, sites: Indices, states: Mask) -> Mask:
+        """Column generation, from `states`. Returns those of the law."""
+        saving = self._slope @ (x[:, None] * self._of_site[:, sites])
+        all_down = self._heights(x, self._over_all_sites(np.zeros((1, len(sites)), bool), sites))[
+            :, 0
+        ]
+        for _ in range(_MOST_ROUNDS):
+            costs = (all_down[:, None] - saving @ states.T).max(axis=0)
+            for state, cost in zip(states, costs.tolist(), strict=True):
+                lp.add(state, cost)
+            value, worth, threshold = lp.solve()
+            excess = all_down + np.maximum(worth - saving, 0.0).sum(axis=1) - threshold
+            best = np.argsort(-excess)[:_STATES_PER_ROUND]
+            if excess[best[0]] <= _CLOSE * abs(value):
+                break
+            states = worth > saving[best]
+        return np.array(lp.support())
+
+    def _rearranged(self, planes: Indices, chance: Floats, x: Floats) -> Cuts:
+        """Each site, open or closed, spends its chance of being down where it is missed most."""
+        slope = self._slope[planes]
+        opened = (self._recourse.open_sites(x) @ self._of_site.T) > 0
+        order = np.argsort(
+            -(slope * np.where(opened, x, 1.0)) @ self._of_site, axis=0, kind="stable"
+        )
+        passed = np.cumsum(chance[order], axis=0)
+        chance_up = np.empty_like(passed)
+        np.put_along_axis(chance_up, order, np.clip(passed - self._marginals, 0, chance[order]), 0)
+        share_up = chance_up / chance[:, None]
+        slope = slope * np.where(self._recourse.site_of >= 0, share_up @ self._of_site.T, 1.0)
+        terms = map(sparse.csr_matrix, (slope, 1 - share_up - self._marginals))
+        return Cuts(np.full(len(chance), TOTAL), self._constant[planes], *terms)

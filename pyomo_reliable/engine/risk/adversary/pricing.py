@@ -1,0 +1,72 @@
+"""Finding the failure states that would make a law worse, or proving that there are none."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ....arrays.presolve import switched_on, without_slack_rows
+from ....arrays.types import Floats, Indices, Mask
+from ....common.clock import Clock
+from ....disruption.laws import all_states
+from ...recourse.base import Recourse
+from .block_tables import table_by_blocks
+from .state_tree import SearchLimit, StateSearch
+
+_STATES_PER_ROUND = 40
+_FEW_SITES = 6  # their states are solved sooner than a search is set up
+
+
+class Pricer(Protocol):
+    def improve(
+        self, worth: Floats, threshold: float, slack: float, near: Sequence[Mask]
+    ) -> tuple[list[tuple[Mask, float]], float]:
+        """States, with their costs, whose `cost + worth @ up` passes `threshold + slack`.
+
+        Also returns a bound on how far any state passes `threshold`. `near` are good starts.
+        """
+
+
+def pricer_for(recourse: Recourse, x: Floats, sites: Indices, clock: Clock) -> Pricer:
+    table = recourse.cost_table(x, sites, clock)
+    if table is not None:
+        return _TablePricer(table)
+    if len(sites) <= _FEW_SITES and not recourse.integer and recourse.lp_columns:
+        down = ~all_states(len(sites)) @ (x * (recourse.site_of == sites[:, None]))
+        return _TablePricer(recourse.brackets_at(x - down, clock)[1])
+    try:
+        stage = recourse.as_program()
+    except NotImplementedError:
+        raise SearchLimit from None
+    stage = switched_on(stage, np.minimum(x, 0.0), np.maximum(x, 0.0))[0]
+    stage = without_slack_rows(stage)
+    # Row j is what site j adds to the first stage when it is up.
+    added = x * (recourse.site_of == sites[:, None])
+    base = x - added.sum(axis=0)
+    table = table_by_blocks(stage, base, added, recourse.monotone, clock)
+    if table is not None:
+        return _TablePricer(table)
+    return StateSearch(stage, base, added, recourse.monotone, clock)
+
+
+class _TablePricer:
+    """Prices every state at once, from a table that took far fewer solves than it has entries."""
+
+    def __init__(self, table: Floats) -> None:
+        self._table = table
+
+    def improve(
+        self, worth: Floats, threshold: float, slack: float, near: Sequence[Mask]
+    ) -> tuple[list[tuple[Mask, float]], float]:
+        excess = np.array([-threshold])
+        for value in worth:
+            excess = np.append(excess, excess + value)
+        excess += self._table
+        best = np.flatnonzero(excess > slack)
+        if len(best) > _STATES_PER_ROUND:
+            best = best[np.argpartition(-excess[best], _STATES_PER_ROUND)[:_STATES_PER_ROUND]]
+        bits = np.arange(len(worth))
+        found = [((n >> bits) & 1 == 1, float(self._table[n])) for n in best]
+        return found, float(excess.max())

@@ -1,0 +1,57 @@
+"""The cost of one design in every state of its open sites, where they are few."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....arrays.types import Floats, Indices, Mask
+from ....common.clock import Clock
+from ....disruption.laws import MOST_ENUMERATED_SITES, Finite, all_states
+from ...recourse.base import Recourse
+
+_MOST_IN_CLOSED_FORM = 16
+
+
+@dataclass(frozen=True)
+class StateTable:
+    sites: Indices
+    """Those that are open, and may be up or down."""
+    failure: Floats
+    """Of all sites."""
+    low: Floats
+    high: Floats
+    """With `low`: bounds on the cost in each of `all_states`."""
+
+    @property
+    def up(self) -> Mask:
+        return all_states(len(self.sites))
+
+    def law(self, probability: Floats) -> Finite:
+        """From one for each state. All other sites fail independently."""
+        used = np.flatnonzero(probability > 1e-14)
+        up = np.tile(1 - self.failure, (len(used), 1))
+        up[:, self.sites] = self.up[used]
+        return Finite(probability[used], up)
+
+
+def state_table(
+    recourse: Recourse, x: Floats, failure: Floats, clock: Clock, tolerance: float
+) -> StateTable | None:
+    """None if the states are too many."""
+    sites = np.flatnonzero(recourse.open_sites(x) & (failure > 0) & (failure < 1))
+    x = x * recourse.alive(failure < 1)
+    if (
+        len(sites) <= _MOST_IN_CLOSED_FORM
+        and (costs := recourse.cost_table(x, sites, clock)) is not None
+    ):
+        return StateTable(sites, failure, costs, costs)
+    if len(sites) > MOST_ENUMERATED_SITES or (tolerance == math.inf and len(sites) > 3):
+        return None
+    points = x - ~all_states(len(sites)) @ (x * (recourse.site_of == sites[:, None]))
+    low, high = recourse.brackets_at(points, clock)
+    for n in np.flatnonzero(high > low + tolerance) if recourse.integer else ():
+        low[n], high[n] = recourse.bracket(points[n], clock, tolerance)
+    return StateTable(sites, failure, low, high)

@@ -1,0 +1,153 @@
+"""Branch and bound over failure states, for an operating problem that does not fall apart.
+
+A node is a set of up sites, and its children each bring up one more. Every feasible plan bounds a
+state's cost from above, and plans combine: if site a changes the plan in one place and site b in
+another, both changes together are a plan for having both. So most states need no solve.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....arrays.program import SecondStage
+from ....arrays.types import Floats, Indices, Mask
+from ....common.clock import Clock
+from ...recourse.warm_stage import Operator
+
+MOST_SITES = 20
+"""Up to this many open sites that may fail, the search runs until it has a proof."""
+_SOLVES_PAST_THE_LIMIT = 20_000
+_STATES_PER_ROUND = 100
+_NOISE = 1e-9
+
+
+class SearchLimit(Exception):
+    """The search has used up its budget."""
+
+
+class _Enough(Exception):
+    pass
+
+
+class StateSearch:
+    """A plan is one vector here: the columns, then the row activities, then the cost."""
+
+    def __init__(
+        self, stage: SecondStage, base: Floats, added: Floats, monotone: bool, clock: Clock
+    ) -> None:
+        self._operator, self._stage, self._base, self._added = Operator(stage), stage, base, added
+        self._monotone, self._clock = monotone, clock
+        program = stage.program
+        self._divisible = monotone and not program.integer.any()
+        self._lower = np.concatenate([program.lower, program.row_lower, [-np.inf]]) - _NOISE
+        self._upper = np.concatenate([program.upper, program.row_upper, [np.inf]]) + _NOISE
+        self._costs: dict[bytes, float] = {}
+        self._exact: set[bytes] = set()
+        self._budget = math.inf if len(added) <= MOST_SITES else _SOLVES_PAST_THE_LIMIT
+
+    def improve(
+        self, worth: Floats, threshold: float, slack: float, near: Sequence[Mask]
+    ) -> tuple[list[tuple[Mask, float]], float]:
+        self._worth, self._target = worth, threshold + slack
+        self._found: dict[bytes, tuple[Mask, float]] = {}
+        try:
+            for state in near:
+                self._climb(state)
+            if not self._found:
+                nothing = np.zeros(len(worth), dtype=bool)
+                self._explore(nothing, self._plan(nothing), np.argsort(-np.abs(worth)), None)
+        except _Enough:
+            pass
+        return list(self._found.values()), math.inf if self._found else slack
+
+    def _plan(self, up: Mask) -> Floats:
+        """Find a plan that rules the state out, or else solve it and keep it for the law."""
+        self._budget -= 1
+        if self._budget < 0:
+            raise SearchLimit
+        x = self._base + up @ self._added
+        enough = self._target - float(self._worth @ up)
+        cost, plan = self._operator.solve(x, self._clock, enough)
+        self._costs[up.tobytes()] = cost
+        if cost > enough:
+            self._exact.add(up.tobytes())
+        self._score(up)
+        assert plan is not None  # an infeasible state has ended the round
+        activity = self._stage.program.matrix @ plan + self._stage.link @ x
+        return np.concatenate([plan, activity, [cost]])
+
+    def _score(self, up: Mask) -> float:
+        key = up.tobytes()
+        enough = self._target - float(self._worth @ up)
+        if key not in self._exact and self._costs.get(key, math.inf) > enough:
+            self._plan(up)
+        score = self._costs[key] + float(self._worth @ up)
+        if self._costs[key] > enough:
+            self._found[key] = (up.copy(), self._costs[key])
+            if score == math.inf or len(self._found) >= _STATES_PER_ROUND:
+                raise _Enough
+        return score
+
+    def _climb(self, up: Mask) -> None:
+        flips, score = np.eye(len(up), dtype=bool), self._score(up)
+        while True:
+            scores = [self._score(state) for state in up ^ flips]
+            if max(scores) <= score:
+                return
+            up, score = up ^ flips[np.argmax(scores)], max(scores)
+
+    def _explore(self, up: Mask, plan: Floats, free: Indices, guesses: Floats | None) -> None:
+        """Cover the states that add some of `free` to `up`. `guesses` are plans for adding one."""
+        self._clock.check()
+        worth = self._worth[free]
+        room = self._target - plan[-1] - self._worth @ up
+        if len(free) == 0 or (self._monotone and np.maximum(worth, 0.0).sum() <= room):
+            return
+        children: Floats
+        if guesses is None:
+            children, usable = np.empty((len(free), len(plan))), np.zeros(len(free), dtype=bool)
+        else:
+            children = guesses
+            usable = ((children >= self._lower) & (children <= self._upper)).all(axis=1)
+            usable &= children[:, -1] - plan[-1] + worth <= room
+        states = np.tile(up, (len(free), 1))
+        states[np.arange(len(free)), free] = True
+        for child in np.flatnonzero(~usable).tolist():
+            children[child] = self._plan(states[child])
+
+        changes = children - plan
+        for child in range(len(free) - 1):
+            if self._rise(plan, changes[child:], worth[child:]) <= room:
+                return
+            later = slice(child + 1, None)
+            self._explore(
+                states[child], children[child], free[later], children[child] + changes[later]
+            )
+
+    def _rise(self, plan: Floats, changes: Floats, worth: Floats) -> float:
+        """A bound on how far the score can rise when any of these sites come up.
+
+        Each site gets a share of its own change, small enough that any of them fit together.
+        """
+        saving = -changes[:, -1]
+        moved = np.flatnonzero((np.abs(changes[:, :-1]) > _NOISE / 100).any(axis=0))
+        share = np.ones(len(worth))
+        if self._divisible:
+            np.divide(np.maximum(worth, 0.0), saving, out=share, where=saving > np.abs(worth))
+        steps = changes[:, moved] * share[:, None]
+        overload = np.ones(len(worth))
+        for toward, space in (
+            (np.maximum(steps, 0.0), self._upper[moved] - plan[moved]),
+            (np.maximum(-steps, 0.0), plan[moved] - self._lower[moved]),
+        ):
+            load = toward.sum(axis=0) / np.maximum(space, _NOISE)
+            crowded = load > 1
+            worst = ((toward[:, crowded] > 0) * load[crowded]).max(axis=1, initial=1.0)
+            overload = np.maximum(overload, worst)
+        if not self._monotone and (overload > 1).any():
+            return math.inf
+        share = share / overload if self._divisible else overload == 1
+        return float(np.maximum(worth - share * saving, 0.0).sum())

@@ -1,0 +1,116 @@
+"""Linear inequalities that bound the operating cost from below."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays.groups import entry_rows, row_sums
+from ...arrays.types import Floats, Indices, Mask
+
+TOTAL = -1
+FEASIBILITY = -2
+
+
+class Planes(NamedTuple):
+    """For each part of the cost in one scenario: `cost >= constant - slope @ x`, at every x."""
+
+    constant: Floats
+    slope: Floats
+    """Parts by first-stage columns."""
+
+    def at(self, x: Floats) -> float:
+        return float((self.constant - self.slope @ x).sum())
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Rows `theta[part] + slope @ x >= constant` for a master problem.
+
+    The part TOTAL stands for the sum of all thetas, and FEASIBILITY for none of them.
+    """
+
+    part: Indices
+    constant: Floats
+    slope: sparse.csr_matrix
+    """Cuts by first-stage columns."""
+    on_tolls: sparse.csr_matrix | None = None
+    """Cuts by sites: further terms on the left, in the tolls of `worst_case/pool.py`."""
+
+    @classmethod
+    def of(cls, constant: Any, slope: Any, part: int | None = None) -> Cuts:
+        """One cut per part in order, or all on the same `part`."""
+        constant = np.atleast_1d(np.asarray(constant, dtype=float))
+        parts = np.arange(len(constant)) if part is None else np.full(len(constant), part)
+        return cls(parts, constant, sparse.csr_matrix(slope))
+
+    @classmethod
+    def joined(cls, batches: Sequence[Cuts]) -> Cuts:
+        if len(batches) == 1:
+            return batches[0]
+        sites = max(0 if cuts.on_tolls is None else cuts.on_tolls.shape[1] for cuts in batches)
+        return cls(
+            np.concatenate([cuts.part for cuts in batches]),
+            np.concatenate([cuts.constant for cuts in batches]),
+            sparse.vstack([cuts.slope for cuts in batches], format="csr"),
+            sparse.vstack([cuts.toll_terms(sites) for cuts in batches], "csr") if sites else None,
+        )
+
+    @property
+    def has_tolls(self) -> Mask:
+        return (
+            np.zeros(len(self), bool)
+            if self.on_tolls is None
+            else np.diff(self.on_tolls.indptr) > 0
+        )
+
+    def toll_terms(self, sites: int) -> sparse.csr_matrix:
+        return sparse.csr_matrix((len(self), sites)) if self.on_tolls is None else self.on_tolls
+
+    def __len__(self) -> int:
+        return len(self.part)
+
+    @property
+    def proves_infeasible(self) -> bool:
+        return bool((self.part == FEASIBILITY).any())
+
+    def at(self, x: Floats) -> Floats:
+        return self.constant - self.slope @ x
+
+    def of_parts(self, theta: Floats) -> Floats:
+        """The thetas' side of each row."""
+        return np.append(theta, [0.0, theta.sum()])[self.part]
+
+    def violation(self, x: Floats, theta: Floats) -> Floats:
+        return self.at(x) - self.of_parts(theta)
+
+    def take(self, keep: Mask) -> Cuts:
+        if keep.all():
+            return self
+        on_tolls = None if self.on_tolls is None else self.on_tolls[keep]
+        return Cuts(self.part[keep], self.constant[keep], self.slope[keep], on_tolls)
+
+    def scaled(self, weight: float) -> Cuts:
+        return self if weight == 1 else Cuts(self.part, weight * self.constant, weight * self.slope)
+
+    def __add__(self, other: Cuts) -> Cuts:
+        """Part by part; both must have one cut per part."""
+        return Cuts(self.part, self.constant + other.constant, self.slope + other.slope)
+
+    def total(self) -> Cuts:
+        return Cuts.of(self.constant.sum(), self.slope.sum(axis=0), TOTAL)
+
+
+def clipped(cuts: Cuts, floor: Floats, integer: Mask, nonnegative: Mask) -> Cuts:
+    """No integer needs a coefficient beyond the one that takes its cut down to the floor."""
+    slope = cuts.slope.copy()
+    may_fall = (slope.data < 0) | ~nonnegative[slope.indices]
+    room = np.maximum(cuts.constant - cuts.of_parts(floor), 0.0)
+    room = np.where(row_sums(slope, may_fall) > 0, np.inf, room)
+    limit = np.where(integer[slope.indices], room[entry_rows(slope)], np.inf)
+    slope.data = np.minimum(slope.data, limit)
+    return Cuts(cuts.part, cuts.constant, slope)

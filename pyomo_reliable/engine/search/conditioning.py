@@ -1,0 +1,91 @@
+"""Keeping cuts within the range of numbers that solvers get right.
+
+A penalty can be a billion times the optimum, and solvers prove false bounds from such rows.
+Everything here leaves a cut valid for every design.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays.groups import entry_rows, row_sums
+from ...arrays.program import Program
+from ...arrays.types import Floats, Mask
+from ..risk.cuts import FEASIBILITY, Cuts, clipped
+
+TOLERANCE = 1e-6
+"""In the master's units. Ten times the LP's own, so that a violated cut cannot come back."""
+SIZE = 1e4
+"""Of the objective, in the master's units."""
+_STEEPEST = 1e3  # times the objective: a cut that rises further loses digits that matter
+
+
+class Point(NamedTuple):
+    """A solution of the master. `value` is inf if there is none, and -inf if it is unbounded."""
+
+    value: float
+    x: Floats
+    theta: Floats
+    tolls: Floats = np.zeros(0)
+    """Of each site, once the master has them: see `worst_case/pool.py`."""
+
+    def magnitude(self, first: Program) -> float:
+        return float(np.abs(first.cost) @ np.abs(self.x) + np.abs(self.theta).sum())
+
+
+def unit_for(magnitude: float) -> float:
+    """A power of two in which costs of this magnitude suit a solver's absolute tolerances."""
+    return 2.0 ** round(math.log2(magnitude / SIZE)) if magnitude > 0 else 1.0
+
+
+def divisors(cuts: Cuts, unit: float) -> Floats:
+    """What to divide each cut by: the unit of cost, or for feasibility its own size."""
+    divisor = np.full(len(cuts), unit)
+    if cuts.proves_infeasible:
+        size = np.maximum(abs(cuts.slope).max(axis=1).toarray().ravel(), np.abs(cuts.constant))
+        divisor = np.where(cuts.part == FEASIBILITY, np.where(size > 0, size / 100, 1.0), divisor)
+    return divisor
+
+
+def without_dust(cuts: Cuts, lower: Floats, upper: Floats, unit: float) -> Cuts:
+    """Fold rounding residue into the constant. It derails GLPK's scaling, and so its proofs."""
+    slope = cuts.slope.copy()
+    slope.eliminate_zeros()
+    ends = slope.data * np.array([lower, upper])[:, slope.indices]
+    tiny = TOLERANCE / 10 * divisors(cuts, unit)[entry_rows(slope)]
+    dust = (np.abs(ends).max(axis=0) < tiny) & (np.abs(slope.data) < tiny)
+    constant = cuts.constant - row_sums(slope, np.where(dust, ends.max(axis=0), 0.0))
+    slope.data[dust] = 0.0
+    slope.eliminate_zeros()
+    return Cuts(cuts.part, constant, slope, cuts.on_tolls)
+
+
+def usable(cuts: Cuts, point: Point, first: Program, floor: Floats, unit: float) -> Cuts:
+    """The cuts that the point violates, flattened where they are far steeper than its cost."""
+    most = _STEEPEST * max(point.magnitude(first), SIZE * unit)
+    if not cuts.proves_infeasible and np.any(cuts.constant - cuts.of_parts(floor) > most):
+        cuts = _capped(cuts, first.binary & (point.x == 1), most)
+        cuts = clipped(cuts, floor, first.integer, first.lower >= 0)
+        cuts = _tilted(cuts, floor, most, None if (point.x[first.integer] % 1).any() else point.x)
+    return cuts.take(cuts.violation(point.x, point.theta) > TOLERANCE * divisors(cuts, unit))
+
+
+def _capped(cuts: Cuts, opened: Mask, most: float) -> Cuts:
+    """Charge at most `most` for closing an open site. The cut keeps its height at the point."""
+    slope = cuts.slope.copy()
+    excess = np.maximum(slope.data - most, 0.0) * opened[slope.indices]
+    slope.data -= excess
+    return Cuts(cuts.part, cuts.constant - row_sums(slope, excess), slope)
+
+
+def _tilted(cuts: Cuts, floor: Floats, most: float, design: Floats | None) -> Cuts:
+    """Shrink toward the floor, but not so far that `design` would no longer be ruled out."""
+    base = cuts.of_parts(floor)
+    rise = cuts.constant if design is None else np.minimum(cuts.constant, cuts.at(design))
+    share = most / np.maximum(rise - base, most)
+    slope = sparse.csr_matrix(sparse.diags(share) @ cuts.slope)
+    return Cuts(cuts.part, base + share * (cuts.constant - base), slope)

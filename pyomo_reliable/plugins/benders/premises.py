@@ -1,0 +1,63 @@
+"""What the cuts of a Benders form rest on, so that a later change to it can be refused."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays.types import Floats
+from ...errors import ReliableLocationError
+from ...reading.model import Reading
+from ...reading.split import Stages
+
+
+@dataclass(frozen=True)
+class Basis:
+    variables: list[Any]
+    unit: Floats
+    low: Floats
+    high: Floats
+    """With the three before: the columns of the cuts, and the range over which the cuts hold."""
+    side_rows: list[Any]
+    """The first-stage rows that a rewrite relied on."""
+    digest: bytes
+
+    @classmethod
+    def of(cls, reading: Reading) -> Basis:
+        stages, rewritten = reading.stages, reading.recognised.rewritten
+        leans = any(step.leans_on_design for step in rewritten.steps)
+        rows, form = stages.first_rows if leans else [], rewritten.form
+        return cls(*reading.columns(), form.low, form.high, rows, _digest(stages, rows))
+
+    def check(self, reading: Reading) -> None:
+        stages = reading.stages
+        column = {id(variable): n for n, variable in enumerate(stages.first_variables)}
+        now = np.array([column.get(id(variable), -1) for variable in self.variables])
+        low, high = stages.form.low[now] / self.unit, stages.form.high[now] / self.unit
+        wider = (now < 0) | (stages.form.linked[now] & ((low < self.low) | (high > self.high)))
+        if wider.any() or _digest(stages, self.side_rows) != self.digest:
+            what = f"bounds of {self.variables[wider.argmax()].name}" if wider.any() else "data"
+            raise ReliableLocationError(
+                f"The {what} changed after reliable.benders, so the cuts no longer hold. "
+                "Transform the original model again, or use SolverFactory('reliable')."
+            )
+
+
+def _digest(stages: Stages, side_rows: list[Any]) -> bytes:
+    program, first, wanted = stages.form.program, stages.form.first, set(map(id, side_rows))
+    rows = [n for n, row in enumerate(stages.first_rows) if id(row) in wanted]
+    return digest_of(
+        *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+        *(program.matrix.data, stages.form.second.link.data),
+        *(first.matrix[rows].data, first.row_lower[rows], first.row_upper[rows]),
+    )
+
+
+def digest_of(*arrays: Any) -> bytes:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(array.tobytes())
+    return digest.digest()

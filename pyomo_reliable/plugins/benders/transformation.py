@@ -1,0 +1,312 @@
+"""`reliable.benders`: the model becomes a master problem, and the author drives the loop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_kwargs_from_configdict
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+
+from ...arrays.types import Floats
+from ...block import untransformed_block
+from ...common.clock import Clock
+from ...engine.problem import Problem
+from ...engine.risk.base import Risk
+from ...engine.risk.cuts import FEASIBILITY, TOTAL, Cuts
+from ...engine.risk.methods import risk_of
+from ...engine.search.conditioning import TOLERANCE, Point, divisors, usable, without_dust
+from ...engine.search.root import cut_root
+from ...engine.search.state import Search
+from ...errors import BoundWarning, ReliableLocationError, warn
+from ...reading import units
+from ...reading.internals import held_model, holds_row
+from ...reading.live import first_stage_cost, linear
+from ...reading.model import Reading, rounded, values_or_zero
+from ...reading.transformed import Record, Transformed
+from ..extensive_form.listing import nested_problem
+from ..rewriting import Rewriter, check_names_are_free, transforming
+from .premises import Basis
+
+NAME = "reliable.benders"
+_GENERATED = "theta cuts first_stage_cost objective all_first_stage mention"
+_UNSEEN = 1e-4  # of a cut's terms: no solver's tolerance leaves as much
+_CLOSE = 1e-7  # relative; solvers that go through files print about eight digits
+
+
+@pyo.TransformationFactory.register(NAME, doc="A Benders master problem, to extend by add_cuts().")
+@document_kwargs_from_configdict("CONFIG")
+class BendersForm(Rewriter):
+    """Adds `theta`, `cuts` and `objective` to the `ReliableLocation`."""
+
+    CONFIG = ConfigDict(NAME)
+    CONFIG.declare(
+        "root_cuts",
+        ConfigValue(
+            True,
+            Bool,
+            "The first add_cuts() also adds the cuts that close the LP relaxation, which saves "
+            "most master solves. Turn it off to watch the textbook algorithm.",
+        ),
+    )
+
+    CONFIG.declare(
+        "strengthen",
+        ConfigValue(
+            True,
+            Bool,
+            "Make the cuts from the rewritten model, with its implied links and tight big-Ms. "
+            "Turn it off for cuts from the duals of the rows as they were written.",
+        ),
+    )
+
+    def rewrite(self, model: Any, config: Any) -> None:
+        block = untransformed_block(model)
+        reading = block._read(model)
+        reading.check()
+        check_names_are_free(block, NAME, _GENERATED)
+        problem = nested_problem(reading, NAME)
+        if not config.strengthen:
+            reading = replace(reading, careful=True)
+            problem = replace(reading.problem, distribution=problem.distribution)
+        risk = risk_of(problem)
+        _check_decomposes(risk)
+        root = Search(problem, risk, 0.0, Clock())
+        if cut_root(root, guess=False).value == -math.inf:
+            raise ReliableLocationError(
+                "The Benders master would be unbounded. Bound the first-stage variables, or use "
+                "SolverFactory('reliable') or reliable.extensive_form."
+            )
+        master = _Master(
+            NAME,
+            Record.of(reading),
+            problem,
+            risk,
+            Basis.of(reading),
+            _theta_unit(root.master.unit),
+            root.master.cuts if config.root_cuts else None,
+            reading.careful,
+        )
+        with transforming(block, master):
+            master.build(block, reading)
+
+
+def _theta_unit(unit: float) -> float:
+    """Plain units where they are safe, since they read better; and no tiny objective terms."""
+    return unit if unit > 1 else min(1.0, 1024 * unit)
+
+
+def _check_decomposes(risk: Risk) -> None:
+    if risk.sampled:
+        raise ReliableLocationError(
+            f"{NAME} cannot list all scenarios of independent failures for this model. Use "
+            "distribution=Sample('independent', size=200), or SolverFactory('reliable')."
+        )
+    if not risk.decomposes:
+        cause = "has no lower bound to start from"
+        if np.isfinite(risk.floor).all():
+            cause = "has integer variables and depends on first-stage variables that are not binary"
+        raise ReliableLocationError(
+            f"{NAME} cannot solve this model exactly, because the operating problem {cause}. "
+            "Use SolverFactory('reliable') or reliable.extensive_form."
+        )
+
+
+def _cost_of_the_design(reading: Reading) -> Any:
+    """The author's own terms, and what their operating rows turned out to charge for the design."""
+    stages, operation = reading.stages, reading.recognised.operation
+    moved = stages.sense * (operation.first.cost - stages.form.first.cost)
+    terms = [(float(moved[n]), stages.design_variable(n)) for n in np.flatnonzero(moved)]
+    constant = stages.sense * operation.program.offset
+    own = first_stage_cost(stages)
+    return (
+        own
+        + units.times(
+            linear(units.bare(terms), float(constant)), units.units_of(stages.objective.expr)
+        )
+        if terms or constant
+        else own
+    )
+
+
+def _hand_over(block: Any, solver: Any) -> int:
+    """Give a legacy persistent solver the cuts that it lacks. Others find them by themselves."""
+    if solver is not None and not hasattr(solver, "solve"):
+        raise ReliableLocationError(f"add_cuts() got {solver!r}. Pass the solver object itself.")
+    if not isinstance(solver, PersistentSolver):
+        return 0
+    if held_model(solver) is not block.model():
+        raise ReliableLocationError("The solver holds another model. Call its set_instance first.")
+    missing = [row for row in block.cuts.values() if row.active and not holds_row(solver, row)]
+    for row in missing:
+        solver.add_constraint(row)
+    return len(missing)
+
+
+@dataclass
+class _Master(Transformed):
+    """The state of the loop. Thetas count costs to minimise, in `unit`s."""
+
+    problem: Problem
+    risk: Risk
+    basis: Basis
+    unit: float
+    waiting: Cuts | None
+    """Root cuts, which the first `add_cuts` adds."""
+    as_written: bool
+    added: list[Cuts] = field(default_factory=list)
+    converged_at: Floats | None = None
+    unsolved_mark: float | None = None
+    excluded: set[bytes] = field(default_factory=set)
+
+    def build(self, block: Any, reading: Reading) -> None:
+        stages, floor = reading.stages, (self.risk.floor / self.unit).tolist()
+        block.theta = pyo.Var(
+            range(len(floor)), bounds={n: (low, None) for n, low in enumerate(floor)}
+        )
+        money = units.units_of(stages.objective.expr)
+        block.cuts = pyo.ConstraintList()
+        block.first_stage_cost = pyo.Expression(expr=_cost_of_the_design(reading))
+        block.objective = pyo.Objective(
+            expr=block.first_stage_cost
+            + units.times(stages.sense * self.unit, money) * sum(block.theta.values()),
+            sense=stages.objective.sense,
+        )
+        # Solvers want a row, and return values only for the variables that they have seen.
+        variables = stages.first_variables
+        block.all_first_stage = pyo.Var(doc="Makes solvers report every first-stage variable.")
+        block.mention = pyo.Constraint(
+            expr=block.all_first_stage == linear(units.bare([(1, v) for v in variables]))
+        )
+
+    def before_answering(self, block: Any) -> None:
+        if self.converged_at is None or not np.allclose(self._point(), self.converged_at):
+            warn(
+                "The Benders master has not converged: its objective is only a bound, and its "
+                "design may not be optimal. Solve again until add_cuts() returns 0.",
+                BoundWarning,
+            )
+
+    def _point(self) -> Floats:
+        basis = self.basis
+        x = rounded(values_or_zero(basis.variables) / basis.unit, self.problem.first.integer)
+        return np.clip(x, basis.low, basis.high)
+
+    def add_cuts(self, block: Any, solver: Any) -> int:
+        reading = replace(block._read(), careful=self.as_written)
+        self.check_probabilities(block._declaration)
+        self.basis.check(reading)
+        values = [variable.value for variable in block.theta.values()]
+        if None in values or values[0] == self.unsolved_mark:
+            raise ReliableLocationError(
+                "The master has no new solution. Solve it before each add_cuts(), and check "
+                "that the solver found it feasible."
+            )
+        self.converged_at = None
+        if handed := _hand_over(block, solver):
+            return handed
+        self._check_cuts_were_seen(np.array(values) * self.unit)
+        cuts = self._separate(block, reading, self._point(), np.array(values) * self.unit)
+        if cuts is None:
+            return 0
+        if self.waiting is not None:
+            cuts, self.waiting = Cuts.joined([cuts, self.waiting]), None
+        self._write(block, cuts)
+        _hand_over(block, solver)
+        # A solver overwrites this, which tells a new solution from the old one.
+        self.unsolved_mark = values[0] + math.pi * 1e-11 * (1 + abs(values[0]))
+        block.theta[0].set_value(self.unsolved_mark, skip_validation=True)
+        return len(cuts)
+
+    def _check_cuts_were_seen(self, theta: Floats) -> None:
+        x = values_or_zero(self.basis.variables) / self.basis.unit
+        for cuts in self.added:
+            size = np.abs(cuts.constant) + abs(cuts.slope) @ np.abs(x) + divisors(cuts, self.unit)
+            if np.any(cuts.violation(x, theta) > _UNSEEN * size):
+                raise ReliableLocationError(
+                    "The master's solution breaks cuts that were already added, so the solver has "
+                    "not seen them. With a persistent solver, such as gurobi_persistent, call "
+                    "add_cuts(solver), which hands them over."
+                )
+
+    def _separate(self, block: Any, reading: Reading, x: Floats, reported: Floats) -> Cuts | None:
+        risk, theta = self.risk, self._implied(x)
+        point = Point(math.nan, x, theta)
+        cuts = usable(risk.cuts(x), point, self.problem.first, risk.floor, self.unit)
+        if cuts.proves_infeasible and x.tobytes() in self.excluded and risk.links_are_binary:
+            return risk.no_good(x, math.inf)
+        if cuts.proves_infeasible:
+            self.excluded.add(x.tobytes())
+        if len(cuts):
+            return cuts
+        if np.any(self.problem.first.integer & (x != np.round(x))):
+            return None  # a relaxation has converged, which is no answer yet
+        valuation = risk.value(x)
+        cost, noise = valuation.lower, 2 * TOLERANCE * self.unit * (len(theta) + 1)
+        if cost > theta.sum() + noise:
+            return risk.cuts_reaching(x, valuation)
+        shortfall = cost - reported.sum() - noise
+        size = abs(cost) + abs(self.problem.first_cost(x))
+        if (
+            shortfall > 10 * _CLOSE * size
+            and risk.links_are_binary
+            and x.tobytes() not in self.excluded
+        ):
+            # The solver's tolerances let it slip under cuts with large coefficients.
+            self.excluded.add(x.tobytes())
+            return risk.no_good(x, cost)
+        if shortfall > 1e-4 * size:
+            warn(
+                f"The master's solver stays {shortfall / size:.2%} under cuts that it already has, "
+                "so the design is optimal only to that gap. Tighten its tolerances.",
+                BoundWarning,
+            )
+        if valuation.upper - cost > 1e-6 * size:
+            warn(
+                f"The states of this design are too many to list, so the objective is a lower "
+                f"bound, by up to {(valuation.upper - cost) / size:.2%}. See evaluate().",
+                BoundWarning,
+            )
+        theta[0] += cost - theta.sum()
+        for variable, value in zip(block.theta.values(), theta / self.unit, strict=True):
+            variable.set_value(float(value), skip_validation=True)
+        reading.load(reading.answer(reading.design()))
+        self.converged_at = self._point()
+        return None
+
+    def _implied(self, x: Floats) -> Floats:
+        """The least thetas that the cuts so far allow: exact, unlike those a solver prints."""
+        theta, total = self.risk.floor.copy(), -math.inf
+        for cuts in self.added:
+            height, own = cuts.at(x), cuts.part >= 0
+            np.maximum.at(theta, cuts.part[own], height[own])
+            total = max(total, height[cuts.part == TOTAL].max(initial=-math.inf))
+        theta[0] += max(total - theta.sum(), 0.0)
+        return theta
+
+    def _write(self, block: Any, cuts: Cuts) -> None:
+        self.added.append(cuts)
+        cuts = without_dust(cuts, self.basis.low, self.basis.high, self.unit)
+        variables, unit, slope = self.basis.variables, self.basis.unit.tolist(), cuts.slope
+        thetas = list(block.theta.values())
+        for row, (part, divisor) in enumerate(
+            zip(cuts.part, divisors(cuts, self.unit), strict=True)
+        ):
+            entries = slice(slope.indptr[row], slope.indptr[row + 1])
+            terms = [] if part == FEASIBILITY else thetas[:] if part == TOTAL else [thetas[part]]
+            factors = (slope.data[entries] / divisor).tolist()
+            for factor, column in zip(factors, slope.indices[entries].tolist(), strict=True):
+                if abs(factor) > 1e-9:  # solvers drop smaller ones, with a warning
+                    terms.append(
+                        MonomialTermExpression(
+                            *units.bare([(factor / unit[column], variables[column])])
+                        )
+                    )
+            if terms:
+                block.cuts.add(LinearExpression(terms) >= float(cuts.constant[row] / divisor))
+            else:  # no design can operate
+                block.cuts.add(thetas[0] <= thetas[0].lb - 1)

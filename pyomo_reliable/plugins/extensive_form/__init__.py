@@ -1,0 +1,1 @@
+"""The transformation `reliable.extensive_form`, and the same scenarios for mpi-sppy."""

@@ -1,0 +1,86 @@
+"""The scenarios that an extensive form or an exported model is built over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...disruption import laws
+from ...disruption.distributions import Exactly
+from ...disruption.laws import Finite, Independent, Nested, PairLimits, Product
+from ...engine.problem import Problem
+from ...engine.risk.methods import refuse_an_unknown_tail
+from ...errors import BoundWarning, ReliableLocationError, warn
+from ...reading.model import Reading
+
+
+@dataclass(frozen=True)
+class Listing:
+    """With `cvar`, `law` is the disrupted law. Without, it has every weight folded in."""
+
+    law: Finite
+    cvar: float | None
+
+
+def nested_problem(reading: Reading, route: str) -> Problem:
+    """Put nested scenarios in place of the worst case, with a warning if that may be less."""
+    problem = reading.problem
+    if problem.ambiguity is None or isinstance(problem.ambiguity, PairLimits):
+        return problem
+    refuse_an_unknown_tail(problem)
+    law = problem.distribution
+    if problem.needs_a_search:
+        silence = "; distribution='nested' asks for this form and silences the warning"
+        warn(
+            f"{route} uses the nested scenarios, which are not proven to be the worst case for "
+            f"this model, so its optimum is only a lower bound on the worst-case cost. "
+            f"{reading.outline().headline} SolverFactory('reliable') finds the true worst case"
+            f"{silence * isinstance(law, str)}.",
+            BoundWarning,
+        )
+    return replace(problem, distribution="nested" if isinstance(law, str) else Exactly(law))
+
+
+def list_scenarios(reading: Reading, route: str) -> Listing:
+    problem = reading.problem
+    weight, level, disrupted = problem.conservativeness, problem.cvar, problem.laws
+    if weight > 0 and isinstance(problem.ambiguity, PairLimits):
+        raise ReliableLocationError(
+            f"{route} needs one list of scenarios, but the worst law of {problem.distribution!r} "
+            "depends on the design. Use SolverFactory('reliable') or reliable.benders."
+        )
+    if (
+        weight > 0
+        and isinstance(product := disrupted[0][1], Product)
+        and not laws.is_listable(disrupted)
+    ):
+        raise ReliableLocationError(
+            f"{route} would have up to {product.most_states():,} scenarios under "
+            f"{problem.distribution!r}, past the limit of {laws.MOST_LISTED:,}. Use "
+            "SolverFactory('reliable') or reliable.benders, which never list them."
+        )
+    if weight > 0 and any(isinstance(law, Independent) for _, law in disrupted):
+        raise ReliableLocationError(
+            f"{route} cannot list the exponentially many scenarios of independent failures. Use a "
+            "sample, distribution=Sample('independent', size=200) or --sample 200 on the "
+            "command line, or SolverFactory('reliable')."
+        )
+    problem = nested_problem(reading, route)
+    normal, law = Finite.nothing_down(len(problem.sites)), disrupted[0][1]
+    if weight == 0:
+        return Listing(normal, None)
+    if isinstance(law, Nested) and (not level or problem.recourse.monotone):
+        return Listing(Nested(weight * laws.tail_marginals(law.failure, level)[1]).listed(), None)
+    if not level:
+        return Listing(_in_order(laws.blend((1 - weight, normal), (weight, law))), None)
+    listed = _in_order(disrupted)
+    if weight < 1 and not listed.up[0].all():
+        listed = Finite(np.append(0.0, listed.probability), np.vstack([normal.up, listed.up]))
+    return Listing(listed, level)
+
+
+def _in_order(blend: laws.Blend) -> Finite:
+    law = laws.listed(blend).merged()
+    order = np.argsort(-law.up.sum(axis=1), kind="stable")
+    return Finite(law.probability[order], law.up[order])

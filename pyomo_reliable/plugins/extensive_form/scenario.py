@@ -1,0 +1,139 @@
+"""Copying a model's operating part into a scenario block, under the author's own names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...arrays.presolve import forced_to_zero
+from ...arrays.types import Mask
+from ...reading import internals
+from ...reading.live import linear, operating_part
+from ...reading.split import Stages
+from ...reading.units import times, units_of
+
+
+class Template:
+    """The operating rows and cost of a model, ready to be written once per scenario."""
+
+    def __init__(self, stages: Stages) -> None:
+        self._stages = stages
+        self._rows, self._costs = operating_part(stages)
+        self._numeric = np.array([row.is_numeric for row in self._rows], dtype=bool)
+        self.live_bounds = np.array(list(map(internals.has_live_bound, stages.variables)), bool)
+        self.shortfall_names = [
+            s.penalty.row.name
+            + (" (excess)" if n and stages.shortfalls[n - 1].row == s.row else "")
+            for n, s in enumerate(stages.shortfalls)
+        ]
+
+    def data(self) -> list[Any]:
+        """The expressions that mutable Params can change."""
+        found = [factor for factor, _ in self._costs]
+        for row in (row for row, plain in zip(self._rows, self._numeric, strict=True) if not plain):
+            first, operating, constant = row.terms
+            found += [row.lower, row.upper, constant, *(f for f, _ in first + operating)]
+        for n in np.flatnonzero(self.live_bounds):
+            found += [self._stages.variables[n].lower, self._stages.variables[n].upper]
+        return [expression for expression in found if hasattr(expression, "is_expression_type")]
+
+    def needed_columns(self, up: Mask) -> Mask:
+        """The operating columns that the down sites do not hold at zero, whatever the Params."""
+        form = self._stages.form
+        reach = np.where(np.append(up, True)[form.site_of], np.inf, 0.0)
+        program = form.second.widened(-reach, reach)
+        lower, upper = program.lower.copy(), program.upper.copy()
+        for n in np.flatnonzero(self.live_bounds):
+            variable, upper[n] = self._stages.variables[n], np.inf
+            lower[n] = lower[n] if internals.has_numeric_lower_bound(variable) else -np.inf
+        return ~forced_to_zero(replace(program, lower=lower, upper=upper), self._numeric)
+
+    def copy_variables(self, block: Any, needed: Mask) -> list[Any]:
+        """Copies of the needed variables, None for the rest. Those read as 0 if looked up."""
+        mirror = Mirror(block)
+        copies: list[Any] = []
+        for variable, wanted in zip(self._stages.variables, needed.tolist(), strict=False):
+            twin = mirror.variable(variable.parent_component())
+            copies.append(internals.copy_variable(twin, variable) if wanted else None)
+        return copies
+
+    def share_variables(self, block: Any) -> list[Any]:
+        """The author's own variables, which the block then refers to."""
+        mirror, variables = Mirror(block), self._stages.variables
+        for component in {id(c := v.parent_component()): c for v in variables}.values():
+            mirror.refer_to(component)
+        return list(variables)
+
+    def write(self, block: Any, up: Mask, operating: Sequence[Any], zero: Any) -> Any:
+        """Add the rows to `block`, and return the operating cost. A None variable counts as 0."""
+        mirror, stages = Mirror(block), self._stages
+        design, first = stages.first_variables, stages.alive(up)
+        for column, shortfall in enumerate(stages.shortfalls, len(stages.variables)):
+            if shortfall.capped and not shortfall.askers:
+                operating[column].setub(self._rows[shortfall.row].asked(shortfall.sign))
+        droppable = (~stages.form.program.asking & self._numeric).tolist()
+        for row, trivial in zip(self._rows, droppable, strict=True):
+            terms = [(f, v) for f, n in row.terms.operating if (v := operating[n]) is not None]
+            seen = design if row.in_full else first
+            terms += [(f, v) for f, n in row.terms.first if (v := seen[n]) is not None]
+            if not terms and trivial:
+                continue
+            body = linear(
+                terms or [(times(1, units_of(row.source.body)), zero)], row.terms.constant
+            )
+            relation = (body, row.upper) if row.equality else (row.lower, body, row.upper)
+            if row.source is None:
+                mirror.shortfall_limits().add(relation)
+            else:
+                twin = mirror.constraint(row.source.parent_component())
+                internals.copy_row(twin, row.source, relation)
+        return linear([(f, v) for f, n in self._costs if (v := operating[n]) is not None])
+
+
+class Mirror:
+    """Finds or makes, under a block, the component with the same path as one of the author's."""
+
+    def __init__(self, block: Any) -> None:
+        self._block = block
+        self._known: dict[int, Any] = {}
+
+    def _twin(self, component: Any, make: Any) -> Any:
+        twin = self._known.get(id(component))
+        if twin is None:
+            parent = self._place(component.parent_block())
+            twin = parent.component(component.local_name)
+            if twin is None:
+                twin = make(*([component.index_set()] if component.is_indexed() else []))
+                parent.add_component(component.local_name, twin)
+            self._known[id(component)] = twin
+        return twin
+
+    def _place(self, block: Any) -> Any:
+        if block.parent_block() is None:
+            return self._block
+        twin = self._twin(block.parent_component(), lambda *index: pyo.Block(*index, dense=False))
+        return twin[block.index()]
+
+    def variable(self, component: Any) -> Any:
+        return self._twin(
+            component,
+            lambda *index: pyo.Var(
+                *index, dense=not index, initialize=0, units=component.get_units()
+            ),
+        )
+
+    def constraint(self, component: Any) -> Any:
+        return self._twin(component, pyo.Constraint)
+
+    def shortfall_limits(self) -> Any:
+        if self._block.component("shortfall_limit") is None:
+            self._block.shortfall_limit = pyo.ConstraintList()
+        return self._block.shortfall_limit
+
+    def refer_to(self, component: Any) -> None:
+        """A plain attribute: Pyomo's MPS writer would write a `Reference` as a second column."""
+        vars(self._place(component.parent_block()))[component.local_name] = component

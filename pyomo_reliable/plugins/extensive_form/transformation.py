@@ -1,0 +1,188 @@
+"""`reliable.extensive_form`: one MILP, with a block for each scenario."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_kwargs_from_configdict
+from pyomo.common.gc_manager import PauseGC
+
+from ...arrays.types import Mask
+from ...block import untransformed_block
+from ...errors import InputWarning, ReliableLocationError, warn
+from ...reading.live import first_stage_cost
+from ...reading.model import Reading
+from ...reading.split import Stages
+from ...reading.transformed import Record, Transformed
+from ...reading.units import units_of
+from ..rewriting import Rewriter, check_names_are_free, transforming
+from .implied_links import Links
+from .listing import Listing, list_scenarios
+from .nearest import assign_to_nearest
+from .scenario import Template
+
+NAME = "reliable.extensive_form"
+_GENERATED = (
+    "scenarios probability down shortfall zero scenario operating_cost normal normal_shortfall "
+    "first_stage_cost objective value_at_risk excess tail normal_cost nearest nearest_slack "
+    "implied_link link_slack"
+)
+
+
+@dataclass
+class _Extensive(Transformed):
+    live_bounds: Mask
+    outline: bytes
+    """Of what the scenarios copied and cannot follow: see `_outline`."""
+    normal_is_priced: bool = True
+
+    def before_answering(self, block: Any) -> None:
+        try:
+            reading = block._read()
+        except ReliableLocationError:
+            return  # the author has extended the form in ways that only their solver reads
+        stages = reading.stages
+        if len(stages.variables) != len(self.live_bounds) or self.outline != _outline(
+            stages, self.live_bounds
+        ):
+            warn(
+                f"The operating part of the model changed after {NAME} in a way that only the "
+                "scenario with nothing down sees: a variable was fixed or bounded, or a row was "
+                "added. Change the original model and transform it again.",
+                InputWarning,
+            )
+        if not self.normal_is_priced:
+            # The solver had no reason to make the normal plan a good one.
+            x = reading.design()
+            if np.all(x == reading.problem.first.snap(x)) and reading.problem.recourse.operates(x):
+                reading.load(reading.answer(x))
+
+
+def _outline(stages: Stages, live_bounds: Mask) -> bytes:
+    """The numeric bounds of the operating variables, and which rows there are and may go unmet."""
+    program, plain = stages.form.program, np.flatnonzero(~live_bounds)
+    shortfalls = [(s.row, s.sign, s.capped, len(s.askers)) for s in stages.shortfalls]
+    facts = [program.lower[plain], program.upper[plain], [len(stages.rows), stages.in_full.sum()]]
+    return hashlib.sha256(np.concatenate([*facts, np.ravel(shortfalls)]).tobytes()).digest()
+
+
+@pyo.TransformationFactory.register(NAME, doc="One MILP with a block for each failure scenario.")
+@document_kwargs_from_configdict("CONFIG")
+class ExtensiveForm(Rewriter):
+    """Adds `scenario[s]`, `probability[s]`, `down[s]` and `objective` to the `ReliableLocation`."""
+
+    CONFIG = ConfigDict(NAME)
+    CONFIG.declare(
+        "max_size",
+        ConfigValue(
+            5_000_000,
+            float,
+            "Refuse to build more variables and rows than this, in all. None lifts the limit.",
+        ),
+    )
+
+    CONFIG.declare(
+        "strengthen",
+        ConfigValue(
+            True,
+            Bool,
+            "Add `implied_link`: a row flow <= its most * open, wherever only a capacity or a "
+            "big-M ties the two. The author's own rows stay as they are.",
+        ),
+    )
+
+    def rewrite(self, model: Any, config: Any) -> None:
+        block = untransformed_block(model)
+        reading = block._read(model)
+        reading.check()
+        listing = list_scenarios(reading, NAME)
+        up = listing.law.up
+        size = sum(reading.stages.form.program.matrix.shape) * up.mean(axis=1).sum()
+        check_size(size, len(up), config.max_size)
+        check_names_are_free(block, NAME, _GENERATED)
+        with PauseGC():
+            template = Template(reading.stages)
+            outline = _outline(reading.stages, template.live_bounds)
+            form = _Extensive(NAME, Record.of(reading), template.live_bounds, outline)
+            with transforming(block, form):
+                form.normal_is_priced = _build(block, reading, template, listing, config.strengthen)
+
+
+def check_size(size: float, scenarios: int, limit: float | None) -> None:
+    if limit is not None and size > limit:
+        raise ReliableLocationError(
+            f"The extensive form would have about {size:,.0f} variables and rows in {scenarios:,} "
+            f"scenario{'s' * (scenarios > 1)}, past the limit of {limit:,.0f}. Use "
+            "SolverFactory('reliable') or reliable.benders, which never build it, or pass a "
+            "larger max_size."
+        )
+
+
+def _build(
+    block: Any, reading: Reading, template: Template, listing: Listing, strengthen: bool
+) -> bool:
+    """Returns whether the objective itself makes the normal plan optimal."""
+    stages, problem, law = reading.stages, reading.problem, listing.law
+    count = len(law.probability)
+    block.scenarios = pyo.RangeSet(0, count - 1)
+    block.probability = pyo.Param(block.scenarios, initialize=law.probability.tolist())
+    down = {s: problem.named(~up) for s, up in enumerate(law.up)}
+    block.down = pyo.Set(block.scenarios, dimen=None, initialize=down)
+    block.shortfall = pyo.Var(
+        block.scenarios, template.shortfall_names, within=pyo.NonNegativeReals
+    )
+    block.zero = pyo.Var(
+        bounds=(0, 0), initialize=0, doc="Stands in a row that has lost all terms."
+    )
+    block.scenario = pyo.Block(block.scenarios)
+    block.operating_cost = pyo.Expression(block.scenarios)
+    links = Links(block, stages, template) if strengthen else None
+    for s, up in enumerate(law.up):
+        scenario = block.scenario[s]
+        if up.all():
+            operating = template.share_variables(scenario)
+        else:
+            operating = template.copy_variables(scenario, template.needed_columns(up))
+        operating += [block.shortfall[s, name] for name in template.shortfall_names]
+        block.operating_cost[s] = template.write(scenario, up, operating, block.zero)
+        if links:
+            links.write(block, s, up, operating)
+
+    has_normal = bool(law.up[0].all())
+    if has_normal:
+        normal = [*stages.variables, *(block.shortfall[0, n] for n in template.shortfall_names)]
+    else:
+        block.normal = pyo.Block(doc="Holds the author's variables to a plan with nothing down.")
+        block.normal_shortfall = pyo.Var(template.shortfall_names, within=pyo.NonNegativeReals)
+        normal = [*stages.variables, *block.normal_shortfall.values()]
+        template.write(block.normal, np.ones_like(law.up[0]), normal, block.zero)
+
+    block.first_stage_cost = pyo.Expression(expr=first_stage_cost(stages))
+    block.objective = pyo.Objective(
+        expr=block.first_stage_cost + _risk(block, reading, listing), sense=stages.objective.sense
+    )
+    priced = has_normal and (listing.cvar is None or problem.conservativeness < 1)
+    if not priced:
+        assign_to_nearest(block, reading, template, normal)
+    return priced
+
+
+def _risk(block: Any, reading: Reading, listing: Listing) -> Any:
+    cost, probability = block.operating_cost, block.probability
+    if listing.cvar is None:
+        return sum(probability[s] * cost[s] for s in block.scenarios)
+    # The form of Rockafellar and Uryasev.
+    sense, weight = reading.stages.sense, reading.problem.conservativeness
+    money = units_of(reading.stages.objective.expr)
+    block.value_at_risk = pyo.Var(units=money)
+    block.excess = pyo.Var(block.scenarios, within=pyo.NonNegativeReals, units=money)
+    block.tail = pyo.Constraint(block.scenarios)
+    for s in block.scenarios:
+        block.tail[s] = block.excess[s] >= sense * (cost[s] - block.value_at_risk)
+    excess = sum(probability[s] * block.excess[s] for s in block.scenarios) / (1 - listing.cvar)
+    cvar = block.value_at_risk + sense * excess
+    return cvar if weight == 1 else weight * cvar + (1 - weight) * cost[0]

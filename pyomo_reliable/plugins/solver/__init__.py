@@ -1,0 +1,1 @@
+"""`SolverFactory("reliable")`, in both of Pyomo's factories."""

@@ -1,0 +1,224 @@
+"""`SolverFactory("reliable")`: the tuned path, which leaves the model's structure alone."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.common.collections import Bunch
+from pyomo.common.config import document_kwargs_from_configdict
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core.staleflag import StaleFlagManager
+from pyomo.opt import Solution as PyomoSolution
+from pyomo.opt import SolutionStatus, SolverResults
+from pyomo.scripting.solve_config import default_config_block
+
+from ...block import untransformed_block
+from ...common.clock import Clock, OutOfTime
+from ...common.parallel import thread_count
+from ...engine.result import MESSAGES, summarise
+from ...engine.search import algorithm as loop
+from ...engine.search.algorithm import Solution
+from ...engine.search.state import Step
+from ...reading.internals import key_by_names, note_solution
+from ...reading.model import Answer, Reading
+from ...version import __version__
+from ..mip_solvers.mip import master_solver
+from ..rewriting import configured
+from . import warm_start as warm
+from .checking import checked
+from .log import Table
+from .options import CONFIG, UNCOPIED, normalised
+from .progress import on_a_terminal
+
+_Condition, _Status = pyo.TerminationCondition, pyo.SolverStatus
+_OUTCOMES = {
+    "optimal": (_Status.ok, _Condition.optimal),
+    "infeasible": (_Status.warning, _Condition.infeasible),
+    "unbounded": (_Status.warning, _Condition.unbounded),
+    "time_limit": (_Status.aborted, _Condition.maxTimeLimit),
+    "interrupted": (_Status.aborted, _Condition.userInterrupt),
+    "bounded": (_Status.warning, _Condition.feasible),
+    "sampled": (_Status.warning, _Condition.feasible),
+}
+_LOADING_SECONDS_PER_VARIABLE = 3e-7
+DOC = "Benders decomposition for ReliableLocation models."
+
+
+class _Results(SolverResults):
+    def _repr_html_(self) -> str | None:
+        return vars(self)["summary"]._repr_html_() if "summary" in vars(self) else None
+
+
+class Solved(NamedTuple):
+    results: SolverResults
+    solution: Solution
+    reading: Reading | None = None
+    answer: Answer | None = None
+
+
+@pyo.SolverFactory.register("reliable", doc=DOC)
+class ReliableSolver:
+    """Options can be given to the factory, set in `options`, or passed to `solve`."""
+
+    CONFIG = CONFIG
+    name = type = "reliable"
+
+    def __init__(self, **options: Any) -> None:
+        self.config = _configured(CONFIG, normalised(options))
+        self.options = Bunch()
+
+    @document_kwargs_from_configdict(CONFIG)
+    def solve(self, model: Any, **options: Any) -> SolverResults:
+        """Solve a model that has a `ReliableLocation` block, reading its data afresh."""
+        return self.run(model, options).results
+
+    def run(self, model: Any, options: dict[str, Any]) -> Solved:
+        config = _configured(self.config, normalised(self.options) | normalised(options))
+        clock, block = Clock(config.time_limit), untransformed_block(model)
+        mip = master_solver(config.mip_solver, config.mip_solver_options)
+        with Table(config.tee, config.logfile) as table:
+            solved = _solved(model, block, config, clock, mip, table)
+            table.say(solved.results.solver.message)
+        if config.raise_exception_on_nonoptimal_result and solved.solution.status != "optimal":
+            raise NoOptimalSolutionError
+        if solved.reading and solved.answer:
+            block._provenance.note_solved(solved.reading.declared_values(solved.answer))
+            _hand_over(model, solved, config.load_solutions)
+        return solved
+
+    def set_options(self, options: Any) -> None:
+        self.options.update(
+            normalised({"options_string" if isinstance(options, str) else "options": options})
+        )
+
+    def config_block(self, init: bool = False) -> Any:
+        """For the command `pyomo solve`."""
+        return default_config_block(self, init)[0]
+
+    def has_capability(self, capability: str) -> bool:
+        return capability in ("linear", "integer")
+
+    def default_variable_value(self) -> None:
+        return None
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return True
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def warm_start_capable(self) -> bool:
+        return True
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
+
+    def __enter__(self) -> ReliableSolver:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        pass
+
+
+def _configured(defaults: Any, options: dict[str, Any]) -> Any:
+    objects = {name: options.pop(name, defaults[name]) for name in UNCOPIED}
+    plain = {name: defaults[name] for name in defaults if name not in UNCOPIED}
+    config = configured(CONFIG, plain | options)
+    config.set_value({**config.value(), **objects})
+    return config
+
+
+def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: Table) -> Solved:
+    try:
+        reading = block._read(model, clock.shifted(0.1))
+        reading.check()
+    except (OutOfTime, KeyboardInterrupt) as stop:
+        status: loop.Status = "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
+        solution = Solution(status, None, -math.inf, math.inf)
+        return Solved(_results(model, None, solution, clock), solution)
+    table.start(reading)
+    limit = clock.shifted(-_LOADING_SECONDS_PER_VARIABLE * len(reading.stages.variables))
+
+    def search(reading: Reading) -> Solution:
+        problem, starts = (
+            warm.resumed(block, reading) if config.warmstart else (reading.problem, [])
+        )
+        with on_a_terminal(problem.sense) as shown:
+
+            def report(step: Step) -> None:
+                table.report(step)
+                if shown and not table.is_shown:
+                    shown(step)
+
+            rest = starts, thread_count(config.threads), config.abs_gap
+            solution = loop.solve(problem, config.rel_gap, limit, mip, report, *rest)
+        if config.warmstart:
+            warm.remember(block, reading, problem, solution)
+        return solution
+
+    reading, solution, answer = checked(reading, search, clock)
+    results = _results(model, reading, solution, clock)
+    if answer is not None and answer.fault:
+        results.solver.message = f"The answer is not proven, as {answer.fault}."
+    return Solved(results, solution, reading, answer)
+
+
+def _results(
+    model: Any, reading: Reading | None, solution: Solution, clock: Clock
+) -> SolverResults:
+    results = _Results()
+    problem, solver = results.problem, results.solver
+    problem.name = model.name
+    problem.lower_bound, problem.upper_bound = -math.inf, math.inf
+    solver.name = "reliable"
+    solver.status, solver.termination_condition = _OUTCOMES[solution.status]
+    if solution.status == "bounded" and solution.upper == math.inf:
+        solver.termination_condition = _Condition.unknown  # no design is known to be feasible
+    solver.message = f"{solution.remark} {MESSAGES[solution.status]}".strip()
+    solver.gap, solver.iterations = solution.gap, len(solution.steps)
+    if reading is not None:
+        stages, result = reading.stages, summarise(reading.problem, solution)
+        problem.lower_bound, problem.upper_bound = result.lower_bound, result.upper_bound
+        problem.sense = stages.objective.sense
+        problem.number_of_objectives = 1
+        problem.number_of_variables = int((~stages.source.whole.fixed).sum())
+        problem.number_of_constraints = len(stages.source.rows)
+        if solution.status == "sampled":
+            solver.estimate, solver.confidence_interval = result.total, result.interval
+        # Not results fields, so that writing the results stays short.
+        results.__dict__.update(progress=result.progress, summary=result)
+    solver.wallclock_time = clock.elapsed
+    return results
+
+
+def _hand_over(model: Any, solved: Solved, load: bool) -> None:
+    """Load the answer, or put it where `model.solutions.load_from(results)` looks for it."""
+    results, solution, reading, answer = solved
+    assert reading is not None and answer is not None
+    attached = PyomoSolution()
+    attached.status = (
+        SolutionStatus.optimal if solution.status == "optimal" else SolutionStatus.feasible
+    )
+    attached.gap = solution.gap
+    key_by_names(attached)
+    if not load:
+        for variable, value in zip(*reading.values(answer), strict=True):
+            attached.variable[variable.name] = {"Value": value}
+        results.solution.insert(attached)
+        return
+    if hasattr(model, "solutions"):
+        note_solution(model, attached)
+    load_as_solved(model, reading, answer)
+
+
+def load_as_solved(model: Any, reading: Reading, answer: Answer) -> None:
+    """As a solver does: what is not in the solution turns stale, and old duals go."""
+    for block in model.block_data_objects(active=True):
+        for _, suffix in active_import_suffix_generator(block):
+            suffix.clear_all_values()
+    StaleFlagManager.mark_all_as_stale()
+    reading.load(answer)
+    StaleFlagManager.mark_all_as_stale(delayed=True)

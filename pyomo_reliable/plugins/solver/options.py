@@ -1,0 +1,51 @@
+"""The solver's options, in all the ways that Pyomo's users pass them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from pyomo.common.config import Bool, ConfigDict, ConfigValue, NonNegativeFloat, NonNegativeInt
+
+from ...errors import ReliableLocationError
+
+CONFIG = ConfigDict("reliable")
+for _name, _default, _domain, _description in (
+    ("mip_solver", "highs", None, "A Pyomo solver's name or object, for the master problem."),
+    ("mip_solver_options", None, dict, "That solver's own options."),
+    ("rel_gap", 1e-4, NonNegativeFloat, "Stop when the bounds are this close, relatively."),
+    ("abs_gap", 0.0, NonNegativeFloat, "Or when they are this close, in the objective's units."),
+    ("time_limit", None, NonNegativeFloat, "Seconds for the whole call, reading included."),
+    ("threads", None, NonNegativeInt, "Scenario problems to solve at once. All cores by default."),
+    ("warmstart", False, Bool, "Start from the model's design, and from cuts that still hold."),
+    ("tee", False, None, "Print the iteration table, or write it to this stream or logger."),
+    ("logfile", None, None, "Write the iteration table to this file."),
+    ("load_solutions", True, Bool, "Load the design and its normal plan into the variables."),
+    ("raise_exception_on_nonoptimal_result", False, Bool, "As in pyomo.contrib.solver."),
+):
+    CONFIG.declare(_name, ConfigValue(_default, _domain, _description))
+
+UNCOPIED = ("mip_solver", "tee")
+"""Objects that a ConfigDict would try to copy."""
+
+# Pipelines pass these to every solver. They concern files, which this one does not write, or duals.
+_HARMLESS = """keepfiles symbolic_solver_labels report_timing solnfile solver_io suffixes
+file_determinism executable io_options add_options working_dir timer"""
+
+
+def normalised(given: Mapping[str, Any]) -> dict[str, Any]:
+    """One flat mapping. A keyword wins over the same name in `options`."""
+    keywords, found = dict(given), {}
+    for pair in (keywords.pop("options_string", None) or "").split():
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise ReliableLocationError(f"options_string has {pair!r}. Write name=value.")
+        found[name] = value
+    for name in ("options", "solver_options"):
+        found |= normalised(nested) if (nested := dict(keywords.pop(name, None) or {})) else {}
+    if (limit := keywords.pop("timelimit", None)) is not None:
+        found["time_limit"] = limit
+    unset = {name for name in ("rel_gap", "abs_gap", "warmstart") if keywords.get(name) is None}
+    unset |= {"time_limit"} if limit is not None and keywords.get("time_limit") is None else set()
+    found |= {name: value for name, value in keywords.items() if name not in unset}
+    return {name: value for name, value in found.items() if name not in _HARMLESS.split()}

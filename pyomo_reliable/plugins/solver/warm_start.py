@@ -1,0 +1,42 @@
+"""`warmstart=True`: what one solve of a model can take from the one before."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from ...engine.problem import Problem
+from ...engine.recourse.base import Recourse
+from ...engine.search.algorithm import Solution
+from ...reading.model import Reading, rounded, values_or_zero
+from ..benders.premises import digest_of
+
+_LAST: WeakKeyDictionary[Any, tuple[bytes, Recourse, Solution]] = WeakKeyDictionary()
+
+
+def _operation(reading: Reading) -> bytes:
+    """Everything that cuts depend on. The design's own costs and side rows are not among it."""
+    form = reading.recognised.rewritten.form
+    program, link = form.program, form.second.link
+    return digest_of(
+        *(program.cost, program.lower, program.upper, program.integer, form.first.integer),
+        *(program.row_lower, program.row_upper, form.low, form.high, form.site_of),
+        *(part for m in (program.matrix, link) for part in (m.data, m.indices, m.indptr)),
+    )
+
+
+def resumed(block: Any, reading: Reading) -> tuple[Problem, list[Solution]]:
+    """The problem, with the last recourse if that still holds, and solutions to start from."""
+    problem, (variables, unit) = reading.problem, reading.columns()
+    x = rounded(values_or_zero(variables) / unit, problem.first.integer)
+    starts = [Solution("bounded", x, -math.inf, math.inf)] if x.any() else []
+    digest, recourse, solution = _LAST.get(block, (b"", None, None))
+    if recourse and solution and digest == _operation(reading):
+        return replace(problem, recourse=recourse), [*starts, solution]
+    return problem, starts
+
+
+def remember(block: Any, reading: Reading, problem: Problem, solution: Solution) -> None:
+    _LAST[block] = _operation(reading), problem.recourse, solution

@@ -1,0 +1,223 @@
+"""From a declared model to a `Problem`, and from a design back to the model's variables."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+
+from ..arrays.tolerances import FEASIBILITY, WHOLE
+from ..arrays.types import Floats, Indices, Mask
+from ..common.clock import UNLIMITED, Clock
+from ..engine.evaluation import CannotOperate, completed
+from ..engine.problem import Problem
+from ..errors import ReliableLocationError
+from ..reformulation.check import fault_in
+from ..reformulation.recognisers import choose
+from ..reformulation.recognisers.choose import Recognised
+from . import checks, doubts, hard_rows, stage_table, structure
+from .components import customer_names, only_objective
+from .declaration import Declaration
+from .internals import set_values
+from .source import read_source
+from .split import Stages, split
+from .structure import Structure
+
+_ZERO = 1e-7  # of a continuous first-stage variable, in its scaled unit
+
+
+class Answer(NamedTuple):
+    """A design and its plan with nothing down, in the program as it was read."""
+
+    design: Floats
+    plan: Floats
+    fault: str | None
+    """What is wrong with them there, if anything."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An `x` is a first stage of `problem`, whose columns and units need not be the model's."""
+
+    declaration: Declaration
+    stages: Stages
+    failure: Floats
+    options: tuple[Any, Any, Any]
+    """The distribution, the conservativeness and the level of cvar."""
+    clock: Clock = UNLIMITED
+    careful: bool = False
+    """Take the program as it is written, with no rewrite but scaling."""
+
+    @cached_property
+    def recognised(self) -> Recognised:
+        def names(rows: Indices) -> Sequence[Hashable]:
+            if (rows < 0).any():
+                return range(len(rows))
+            return customer_names([self.stages.rows[n] for n in rows.tolist()])
+
+        if self.careful:
+            return choose.as_written(self.stages.form, names, self.clock)
+        return choose.recognise(self.stages.form, self.stages.declared, names, self.clock)
+
+    @cached_property
+    def problem(self) -> Problem:
+        form, stages = self.recognised.rewritten.form, self.stages
+        constant = form.program.offset
+        first = replace(form.first, offset=form.first.offset + constant)
+        recourse = self.recognised.match.recourse
+        return Problem(
+            first, recourse, stages.sites, self.failure, *self.options, stages.sense, constant
+        )
+
+    def outline(self) -> Structure:
+        return structure.outline(self.stages, self.recognised)
+
+    def structure(self) -> Structure:
+        steps = self.recognised.rewritten.steps
+        return replace(
+            self.outline(),
+            stages=tuple(structure.stage_sentences(self.stages)),
+            rewrites=tuple(structure.rewrite_sentences(self.stages, steps)),
+            table=stage_table.entries(self.stages),
+        )
+
+    def check(self) -> None:
+        stages, problem = self.stages, self.problem
+        has_failures = problem.conservativeness > 0 and problem.distribution != "none"
+        if has_failures:
+            doubts.speak(stages.source, self.declaration, self.failure)
+        checks.check_links(stages)
+        hard_rows.check_demand(stages, problem, self.clock)
+        checks.check_penalties(stages)
+        if has_failures:
+            hard_rows.check_ruled_out(stages, problem, self.recognised.rewritten, self.clock)
+
+    def columns(self) -> tuple[list[Any], Floats]:
+        """The variable behind each column of `x`, and the column's unit in that variable's."""
+        form = self.recognised.rewritten.form
+        return [self.stages.design_variable(n) for n in form.first_origin], form.first_unit
+
+    def design(self) -> Floats:
+        """The design that the declared variables hold. What describes it is worked out afresh."""
+        (variables, unit), count = self.columns(), self.stages.declared
+        current_values(variables[:count])
+        x = rounded(values_or_zero(variables) / unit, self.problem.first.integer)
+        if len(x) > count:
+            inferred, first = np.arange(len(x)) >= count, self.problem.first
+            lower, upper = (np.where(inferred, bound, x) for bound in (first.lower, first.upper))
+            found = completed(self.problem, replace(first, lower=lower, upper=upper))
+            x = x if found is None else found
+        return x
+
+    def design_opening(self, sites: Sequence[Hashable]) -> Floats | None:
+        """The solved design, if there is one and it opens just these sites."""
+        if any(v.value is None for v in self.stages.first_variables[: self.stages.declared]):
+            return None
+        x = self.design()
+        whole = np.all(x == self.problem.first.snap(x))
+        return x if whole and set(self.problem.open_sites(x)) == set(sites) else None
+
+    def check_whole(self, x: Floats) -> None:
+        for n in np.flatnonzero(self.problem.first.integer & (x != np.round(x))):
+            raise ReliableLocationError(
+                f"'{self.columns()[0][n].name}' is {x[n]:g}, so the variables hold a "
+                "relaxation and no design. Solve with integrality, or pass a list of sites."
+            )
+
+    def broken_by(self, x: Floats) -> list[str]:
+        """The names of the side constraints and the bounds that a design violates."""
+        stages, rewritten = self.stages, self.recognised.rewritten
+        if self.problem.first.admits(x):
+            return []
+        design = rewritten.undo(x, np.zeros(len(rewritten.form.unmet)))[0]
+        first, rows = stages.form.first, stages.first_rows
+        slack = FEASIBILITY * np.abs(design)
+        outside = np.flatnonzero((design < first.lower - slack) | (design > first.upper + slack))
+        broken = [rows[n].name for n in first.violated_rows(design, size=0.0) if n < len(rows)]
+        return broken + [f"the bounds of {stages.design_variable(n).name}" for n in outside]
+
+    def answer(self, x: Floats, clock: Clock = UNLIMITED) -> Answer:
+        """For a design that can operate. Out of time, an integer plan may be only a good one."""
+        plan, operating = self.recognised.match.plan(x, clock)
+        design, plan = self.recognised.rewritten.undo(x, plan)
+        cost = self.problem.first_cost(x) + operating
+        return Answer(design, plan, fault_in(self.stages.form, design, plan, cost))
+
+    def answer_with(self, x: Floats, up: Mask) -> tuple[Answer, float]:
+        """The best plan when only `up` is up, and what it and the design cost, to minimise."""
+        problem, undo = self.problem, self.recognised.rewritten.undo
+        point = x * problem.recourse.alive(up)
+        if not problem.recourse.operates(point):
+            raise CannotOperate(problem, x, up)
+        plan, operating = self.recognised.match.plan(point, UNLIMITED)
+        return Answer(*undo(x, plan, up), None), problem.first_cost(x) + operating
+
+    def fault_in_cost(self, x: Floats, clock: Clock) -> str | None:
+        """Rewrites promise nothing for a design that breaks a side row, or cannot operate."""
+        checkable = self.problem.first.admits(x) and self.problem.recourse.operates(x)
+        return self.answer(x, clock).fault if checkable else None
+
+    def values(self, answer: Answer) -> tuple[list[Any], list[float]]:
+        """Every variable of the author's, with its value."""
+        stages = self.stages
+        design = stages.form.first.rounded(answer.design)[: len(stages.first_variables)]
+        plan = stages.form.program.rounded(answer.plan)[: len(stages.variables)]
+        return stages.variables + stages.first_variables, plan.tolist() + design.tolist()
+
+    def declared_values(self, answer: Answer) -> Floats:
+        return self.stages.form.first.rounded(answer.design)[: self.stages.declared]
+
+    def load(self, answer: Answer) -> None:
+        set_values(*self.values(answer))
+
+
+def rounded(x: Floats, integer: Any) -> Floats:
+    """Without what another solver's tolerances have left."""
+    whole = np.round(x)
+    return np.where(np.abs(x - whole) < np.where(integer, WHOLE, _ZERO), whole, x) + 0.0
+
+
+def values_or_zero(variables: Sequence[Any]) -> Floats:
+    """Solvers skip variables that no row or cost mentions; those count as zero."""
+    return np.array([variable.value or 0.0 for variable in variables], dtype=float)
+
+
+def current_values(variables: Sequence[Any]) -> Floats:
+    free = [variable for variable in variables if not variable.fixed]
+    if free and all(variable.value is None for variable in free):
+        raise ReliableLocationError(
+            f"'{free[0].name}' has no value. Solve the model first, and "
+            "check that the solver found a solution; or pass a design to evaluate()."
+        )
+    return values_or_zero(variables)
+
+
+def options_of(declaration: Declaration) -> tuple[Any, Any, Any]:
+    weight, level = (
+        pyo.value(option) if hasattr(option, "is_expression_type") else option
+        for option in (declaration.conservativeness, declaration.cvar)
+    )
+    return declaration.distribution, weight, level
+
+
+def read(
+    declaration: Declaration, rows: list[Any], objectives: list[Any], clock: Clock = UNLIMITED
+) -> Reading:
+    with PauseGC():
+        source = read_source(declaration, rows, only_objective(objectives), clock)
+        clock.check()
+        stages = split(source)
+    law, *weights = options_of(declaration)
+    law = law if isinstance(law, str) else law.settled(stages.sites, declaration.owner)
+    return Reading(
+        declaration,
+        stages,
+        declaration.probabilities(stages.sites),
+        (law, weights[0], weights[1]),
+        clock,
+    )

@@ -1,0 +1,116 @@
+"""The forms that `open`, `first_stage` and `operating` take."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.gdp import Disjunct
+
+from ..common.values import is_component
+from ..errors import ReliableLocationError
+from .components import refuse_kernel
+
+_DECISIONS = (pyo.Var, pyo.BooleanVar, Disjunct)
+
+
+class Sliced(dict[Hashable, Any]):
+    """The members of a slice, by the indices that it left open."""
+
+
+def settled(argument: Any) -> Any:
+    """Generators and slices can be read only once, or not be copied: keep what they give."""
+    if isinstance(argument, IndexedComponent_slice):  # first, since it claims every attribute
+        return Sliced(argument.wildcard_items())
+    refuse_kernel(argument)
+    if isinstance(argument, Sliced):
+        return argument
+    if isinstance(argument, Mapping) or hasattr(argument, "iloc"):
+        return {key: settled(member) for key, member in argument.items()}
+    if is_component(argument) or isinstance(argument, str) or not isinstance(argument, Iterable):
+        return argument
+    return [settled(member) for member in argument]
+
+
+def by_site(given: Any) -> Mapping[Hashable, Any]:
+    """What `open` lists for each site."""
+    found: Any = _of_a_list(given) if isinstance(given, list) else given
+    is_indexed = getattr(found, "ctype", None) in _DECISIONS and found.is_indexed()
+    if not is_indexed and not isinstance(found, Mapping):
+        shown = f"'{given.name}'" if is_component(given) else f"a {type(given).__name__}"
+        raise ReliableLocationError(
+            f"open is {shown}. Give a Var indexed by site, a slice, a list of Vars, or a mapping "
+            "from each site to its variable or a list of its variables."
+        )
+    if len(found) == 0:
+        raise ReliableLocationError("open has no sites. Declare it after its index set is filled.")
+    return dict(found.items()) if is_indexed else found
+
+
+def _of_a_list(parts: list[Any]) -> dict[Hashable, Any]:
+    """Each member is a site. It goes by its index, and by its Var's name too if indices clash."""
+    members: list[tuple[Hashable, Any]] = []
+    for part in parts:
+        if isinstance(part, Mapping) or (is_component(part) and part.is_indexed()):
+            members += part.items()
+        else:
+            members += [(_index_of(v), v) for v in variables_and_rows(part, "open", False)[0]]
+    if len(dict(members)) < len(members):
+        members = [(_qualified(index, member), member) for index, member in members]
+    if len(dict(members)) < len(members):
+        raise ReliableLocationError(
+            "open lists one variable twice, or two with the same name and index. Give a mapping "
+            "from each site to its variables."
+        )
+    return dict(members)
+
+
+def _index_of(variable: Any) -> Hashable:
+    owner = variable if variable.index() is not None else variable.parent_block()
+    return variable.name if owner.parent_block() is None or owner.index() is None else owner.index()
+
+
+def _qualified(index: Hashable, member: Any) -> Hashable:
+    scalar = is_component(member) and member.index() is None
+    in_block = scalar and member.parent_block().index() is not None
+    name = (member.parent_block() if in_block else member).parent_component().name
+    return (name, *index) if isinstance(index, tuple) else (name, index)
+
+
+def variables_and_rows(thing: Any, what: str, rows_too: bool = True) -> tuple[list[Any], list[Any]]:
+    """A Disjunct or a BooleanVar stands for its binary."""
+    variables: list[Any] = []
+    rows: list[Any] = []
+
+    def gather(part: Any) -> None:
+        kind = part.ctype if is_component(part) else None
+        if kind in _DECISIONS or (kind is pyo.Constraint and rows_too):
+            members = part.values() if part.is_indexed() else [part]
+            if kind is pyo.Constraint:
+                rows.extend(members)
+            else:
+                variables.extend(members if kind is pyo.Var else map(_binary_of, members))
+        elif isinstance(part, Iterable) and not isinstance(part, str) and kind is None:
+            for member in part.values() if isinstance(part, Mapping) else part:
+                gather(member)
+        else:
+            wanted = "a Var or a Constraint" if rows_too else "a Var"
+            raise ReliableLocationError(
+                f"{what} holds '{part}', which is not {wanted}. Give the components themselves."
+            )
+
+    gather(thing)
+    return variables, rows
+
+
+def _binary_of(decision: Any) -> Any:
+    if hasattr(decision, "binary_indicator_var"):
+        return decision.binary_indicator_var
+    if (binary := decision.get_associated_binary()) is None:
+        raise ReliableLocationError(
+            f"'{decision.name}' is a BooleanVar with no binary yet. Apply core.logical_to_linear "
+            "before you add the block."
+        )
+    return binary

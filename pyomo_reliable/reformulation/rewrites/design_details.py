@@ -1,0 +1,69 @@
+"""Fold the design's inferred variables, such as a rent or a "shut" flag, into the declared ones.
+
+Given the sites, they are a small second stage that never fails, so the same rewrites serve.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays.program import SecondStage, mentions
+from ...arrays.two_stage import TwoStage
+from ...arrays.types import Floats
+from .step import Step
+
+Simplify = Callable[[TwoStage], list[Step]]
+
+
+def design_details(form: TwoStage, declared: int, simplify: Simplify) -> Step | None:
+    """The first `declared` first-stage columns stay, as do those that operation depends on."""
+    first = form.first
+    is_detail = (np.arange(len(first.cost)) >= declared) & ~form.linked
+    if not is_detail.any():
+        return None
+    details, main = np.flatnonzero(is_detail), np.flatnonzero(~is_detail)
+    own = mentions(first.matrix, is_detail)
+    inner = TwoStage.of(
+        first.take(np.flatnonzero(~own), main),
+        SecondStage(
+            replace(first.take(np.flatnonzero(own), details), offset=0.0),
+            first.matrix[own][:, main],
+        ),
+        np.full(len(main), -1),
+        form.low[main],
+        form.high[main],
+        np.zeros(len(details), dtype=bool),
+    )
+    steps = simplify(inner)
+    inner = steps[-1].form if steps else inner
+    left = details[inner.column_origin]
+    columns = np.append(main, left)
+    joined = inner.second.joined(replace(inner.first, cost=inner.first.cost + inner.link_cost))
+
+    def undo(x: Floats, plan: Floats) -> tuple[Floats, Floats]:
+        full, values = np.zeros(len(first.cost)), x[len(main) :]
+        for step in reversed(steps):
+            values = step.undo(x[: len(main)], values)[1]
+        full[main], full[details] = x[: len(main)], values
+        return full, plan
+
+    return Step(
+        replace(
+            form,
+            first=replace(joined, offset=first.offset + inner.program.offset),
+            second=replace(form.second, link=sparse.csr_matrix(form.second.link[:, columns])),
+            site_of=form.site_of[columns],
+            low=form.low[columns],
+            high=form.high[columns],
+            link_cost=form.link_cost[columns],
+            first_origin=form.first_origin[columns],
+            first_unit=form.first_unit[columns],
+        ),
+        "Folded {design} into the cost and the rows of the design.",
+        design=form.first_origin[np.setdiff1d(details, left)],
+        undo=undo,
+    )

@@ -1,0 +1,54 @@
+"""Add `flow <= its most * open` for each flow that stops with a site.
+
+One capacity row per site is enough for a design, but a fraction of a site can then serve a whole
+customer. These rows close most of that gap.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays.bounds import exceeds, implied_bounds
+from ...arrays.presolve import stopped_by
+from ...arrays.two_stage import TwoStage
+from ...arrays.types import Floats, Indices
+from .step import Step
+
+
+def missing_links(form: TwoStage) -> tuple[Indices, Indices, Floats]:
+    """The gate, the operating column and its largest value, of each link that no row states."""
+    program, (height, width) = form.program, form.program.matrix.shape
+    gates = np.flatnonzero(form.binary & form.linked & (form.high == 1))
+    if len(gates) == 0 or height == 0:
+        return gates[:0], gates[:0], np.zeros(0)
+    groups = gates[:, None] == np.arange(len(form.low))
+    stopped = sparse.coo_matrix(stopped_by(form.second, form.low, form.high, groups))
+    gate, column = gates[stopped.row], stopped.col.astype(np.intp)
+    most = implied_bounds(form.second.widened(form.low, form.high))[1]
+
+    # A switch row of the same gate may say as much already.
+    entries = np.flatnonzero((form.switch & (form.gate_of_row >= 0))[form.row])
+    rows, columns = form.row[entries], program.matrix.indices[entries]
+    said = ~exceeds(-form.link_range[0][rows] / program.matrix.data[entries], most[columns])
+    known = (form.gate_of_row[rows] * width + columns)[said]
+    new = np.isfinite(most[column]) & (most[column] > 0) & ~np.isin(gate * width + column, known)
+    return gate[new], column[new], most[column[new]]
+
+
+def implied_links(form: TwoStage) -> Step | None:
+    (gate, column, most), width = missing_links(form), len(form.unmet)
+    if len(gate) == 0:
+        return None
+    each = np.arange(len(gate))
+    linked = form.with_rows(
+        sparse.csr_matrix((np.ones(len(each)), (each, column)), shape=(len(each), width)),
+        sparse.csr_matrix((-most, (each, gate)), shape=(len(each), len(form.low))),
+        -np.inf,
+        0.0,
+    )
+    return Step(
+        linked,
+        "Added the links to their sites that are implied for {columns}.",
+        columns=form.column_origin[column],
+    )
