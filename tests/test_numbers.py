@@ -8,7 +8,7 @@ import pytest
 import routes
 
 from pyomo_reliable import ReliableLocation, ReliableLocationError, models, studies
-from pyomo_reliable.engine import evaluation
+from pyomo_reliable.engine.risk import base
 
 extensive_form = pyo.TransformationFactory("reliable.extensive_form").create_using
 
@@ -110,7 +110,7 @@ def test_a_direct_shipment_is_no_unmet_demand():
 @pytest.mark.parametrize("status", ["bounded", "sampled"])
 def test_an_interval_covers_rare_costly_states(status, monkeypatch):
     if status == "sampled":
-        monkeypatch.setattr(evaluation, "WIDEST_USEFUL_GAP", -1)
+        monkeypatch.setattr(base, "WIDEST_USEFUL_GAP", -1)
     up, covered = np.array(list(itertools.product((0, 1), repeat=13))), 0
     for seed in range(10):
         rng = np.random.default_rng(seed)

@@ -15,8 +15,7 @@ from spellings import Spelling
 
 from pyomo_reliable import ReliableLocationError, models
 from pyomo_reliable.common.clock import OutOfTime
-from pyomo_reliable.engine.search import primal_heuristics as heuristics
-from pyomo_reliable.engine.search import root
+from pyomo_reliable.engine.search.heuristics import greedy, local_search
 from pyomo_reliable.engine.search.state import Step
 from pyomo_reliable.plugins.solver import progress
 
@@ -165,12 +164,12 @@ def test_a_solve_that_is_stopped_while_it_looks_for_a_design_has_both_bounds(mon
         m = models.ufl(cost, 60, 1, capacity=8, failure=failure, penalty=100)
         return pyo.SolverFactory("reliable").solve(m)
 
-    def run_out(search):
-        heuristics.open_greedily(search)
+    def run_out(search, moment, run=greedy.run):
+        run(search, moment)
         raise OutOfTime
 
     optimum = solved().problem.upper_bound
-    monkeypatch.setattr(root, "open_greedily", run_out)
+    monkeypatch.setattr(greedy, "run", run_out)
     stopped = solved()
     assert stopped.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
     assert optimum / 2 < stopped.problem.lower_bound <= optimum
@@ -184,6 +183,8 @@ def test_hubs_get_a_local_search_before_the_root(monkeypatch):
     m = models.hub(distance, flow, p=3, failure=rng.uniform(0.02, 0.2, 10), penalty=400)
     m.reliable.distribution = "nested"
     steps_before = []
-    monkeypatch.setattr(root, "improve", lambda search: steps_before.append(len(search.steps)))
+    monkeypatch.setattr(
+        local_search, "run", lambda search, _: steps_before.append(len(search.steps))
+    )
     pyo.assert_optimal_termination(pyo.SolverFactory("reliable").solve(m))
     assert steps_before[:1] == [0]

@@ -14,8 +14,10 @@ import numpy as np
 from ..arrays.types import Floats, Mask
 from ..errors import ReliableLocationError, some
 from . import copula, laws
+from .ambiguity import Ambiguity, Marginals
 from .history import outage_table
-from .laws import Ambiguity, Blend, Finite, Independent, Nested
+from .importance import Draws
+from .laws import Blend, Finite, Independent, Law, Nested
 
 NAMES = ("worst_case", "nested", "independent", "none")
 
@@ -27,8 +29,12 @@ class Distribution(ABC):
     def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
         """The law over `sites`, given the block's failure probabilities."""
 
-    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity:
+    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity | None:
         """Given if `laws` is only one of many, of which the worst counts."""
+        return None
+
+    def draws(self, failure: Floats) -> Draws | None:
+        """Given if the law can only be sampled, so that it serves `evaluate` alone."""
         return None
 
     def settled(self, sites: Sequence[Hashable], model: Any = None) -> Distribution:
@@ -49,14 +55,22 @@ def check_distribution(distribution: object) -> None:
         )
 
 
-def resolve(distribution: str | Distribution, sites: Sequence[Hashable], failure: Floats) -> Blend:
-    """The law of `distribution`. For the worst case it is the nested law, a lower bound."""
+def law_of(distribution: str | Distribution, sites: Sequence[Hashable], failure: Floats) -> Law:
+    """For the worst case it is the nested law, a lower bound."""
     check_distribution(distribution)
     if isinstance(distribution, Distribution):
-        return distribution.laws(sites, failure)
+        return laws.mixed(*distribution.laws(sites, failure))
     if distribution == "independent":
-        return ((1.0, Independent(failure)),)
-    return ((1.0, Nested(np.zeros_like(failure) if distribution == "none" else failure)),)
+        return Independent(failure)
+    return Nested(np.zeros_like(failure) if distribution == "none" else failure)
+
+
+def ambiguity_of(
+    distribution: str | Distribution, sites: Sequence[Hashable], failure: Floats
+) -> Ambiguity | None:
+    if isinstance(distribution, Distribution):
+        return distribution.ambiguity(sites, failure)
+    return Marginals(failure) if distribution == "worst_case" else None
 
 
 def failure_under(
@@ -200,15 +214,14 @@ class Sample(Distribution):
             )
 
     def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
-        if isinstance(self.of, Distribution) and isinstance(
-            self.of.ambiguity(sites, failure), laws.PairLimits
-        ):
+        ambiguity = ambiguity_of(self.of, sites, failure)
+        if ambiguity is not None and not ambiguity.nested_is_worst:
             raise ReliableLocationError(
                 f"The worst law of {self.of!r} depends on the design, so it cannot be sampled. "
                 "Sample a Mixture."
             )
         rng = np.random.default_rng(self.seed)
-        draws = laws.sample(resolve(self.of, sites, failure), self.size, rng)
+        draws = law_of(self.of, sites, failure).sample(self.size, rng)
         return ((1.0, laws.equally_likely(draws)),)
 
     def settled(self, sites: Sequence[Hashable], model: Any = None) -> Distribution:
@@ -232,6 +245,10 @@ class GaussianCopula(Distribution):
     def __post_init__(self) -> None:
         _check_beta(self.beta)
         _check_size(self.size)
+
+    def draws(self, failure: Floats) -> Draws:
+        up, achieved = self.draw(failure)
+        return Draws(up, np.full(len(up), 1 / len(up)), achieved)
 
     def draw(self, failure: Floats) -> tuple[Mask, float]:
         """The up sites in each draw, and the achieved beta."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.types import Floats, Mask
-from .laws import Blend, Law
+from .laws import Finite, Law
 
 _TILTS = np.array([1.0, 3.0, 10.0, 30.0])  # of the odds of failure. With 1, no weight passes 4
 
@@ -21,15 +21,22 @@ class Draws(NamedTuple):
     """Draws by sites."""
     weight: Floats
     """Of each draw. They sum to 1."""
+    beta: float | None = None
+    """For a copula, the share of the worst-case correlation that it reaches."""
+
+    @property
+    def law(self) -> Finite:
+        return Finite(self.weight, self.up)
 
     def margin(self, costs: Floats) -> float:
         """Half the width of a 95% confidence interval for `weight @ costs`."""
         return 1.96 * math.sqrt(self.weight**2 @ (costs - self.weight @ costs) ** 2)
 
 
-def draw(laws: Blend, sites: Mask, size: int, rng: np.random.Generator) -> Draws:
+def draw(law: Law, sites: Mask, size: int, rng: np.random.Generator) -> Draws:
     """Only the failures of `sites` are made more likely."""
-    parts = [(share, _of_one_law(law, sites, size // len(laws), rng)) for share, law in laws]
+    each = size // len(law.parts)
+    parts = [(share, _of_one_law(part, sites, each, rng)) for share, part in law.parts]
     return Draws(
         np.vstack([part.up for _, part in parts]),
         np.concatenate([share * part.weight for share, part in parts]),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -12,12 +13,30 @@ from ..arrays.types import Floats
 from ..common import values
 from ..errors import ReliableLocationError, some
 from . import history, laws
+from .ambiguity import Ambiguity, CauseMarginals, Marginals, PairLimits
 from .distributions import Distribution
 from .hazard import worst_case_correlation
-from .laws import Ambiguity, Blend, Independent, Nested, PairLimits, Product
+from .laws import Blend, Independent, Nested, Product
 
 
-class Regions(Distribution):
+class _ByCauses(Distribution):
+    """Independent causes, each with the worst correlation."""
+
+    @abstractmethod
+    def _product(self, sites: Sequence[Hashable], failure: Floats) -> Product: ...
+
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
+        law = self._product(sites, failure)
+        return ((1.0, Nested(law.failure) if law.has_one_cause else law),)
+
+    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity | None:
+        law = self._product(sites, failure)
+        if len(law.shared) == 0:
+            return None
+        return Marginals(law.failure) if law.has_one_cause else CauseMarginals(law)
+
+
+class Regions(_ByCauses):
     """The worst case within each region, and independence between regions.
 
     `region_of` maps each site to its region: a mapping, Series, Param, sequence or function.
@@ -51,16 +70,11 @@ class Regions(Distribution):
                 )
         return Regions(dict(zip(sites, regions, strict=True)))
 
-    def _causes(self, sites: Sequence[Hashable], failure: Floats) -> Floats:
+    def _product(self, sites: Sequence[Hashable], failure: Floats) -> Product:
         number: dict[Hashable, int] = {}
         region = [number.setdefault(r, len(number)) for r in self.settled(sites).region_of.values()]
-        return failure * (np.array(region) == np.arange(len(number))[:, None])
-
-    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
-        return ((1.0, Product.of(self._causes(sites, failure), np.zeros_like(failure))),)
-
-    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity:
-        return laws.ambiguity_of(self.laws(sites, failure)[0][1])
+        causes = failure * (np.array(region) == np.arange(len(number))[:, None])
+        return Product.of(causes, np.zeros_like(failure))
 
     def __repr__(self) -> str:
         if isinstance(self.region_of, Mapping):
@@ -68,7 +82,7 @@ class Regions(Distribution):
         return "Regions(...)"
 
 
-class Hazards(Distribution):
+class Hazards(_ByCauses):
     """Independent causes, each with the worst correlation, and independent `local` failures.
 
     `causes` maps a name to each site's chance of being struck, in any form that `failure` takes.
@@ -97,12 +111,9 @@ class Hazards(Distribution):
     def implied_failure(self, sites: Sequence[Hashable]) -> Floats:
         return laws.struck_by_any(self._table(sites))
 
-    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
+    def _product(self, sites: Sequence[Hashable], failure: Floats) -> Product:
         table = self._table(sites)
-        return ((1.0, Product.of(table[:-1], table[-1])),)
-
-    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity:
-        return laws.ambiguity_of(self.laws(sites, failure)[0][1])
+        return Product.of(table[:-1], table[-1])
 
     def __repr__(self) -> str:
         return f"Hazards({some(self.causes, 4)})"
@@ -165,8 +176,8 @@ class MaxCorrelation(Distribution):
         return laws.blend((beta, Nested(failure)), (1 - beta, Independent(failure)))
 
     def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity:
-        if not any(isinstance(law, Independent) for _, law in self.laws(sites, failure)):
-            return Nested(failure)
+        if not laws.mixed(*self.laws(sites, failure)).is_independent:
+            return Marginals(failure)
         spread = np.sqrt(failure * (1 - failure))
         return PairLimits(
             failure, np.outer(failure, failure) + self._matrix(sites) * np.outer(spread, spread)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import sys
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,9 +16,55 @@ from ..arrays.groups import total
 from ..arrays.types import Floats, Indices, Mask
 from . import cells
 
+MOST_ENUMERATED_SITES = 12
+MOST_LISTED = 2**MOST_ENUMERATED_SITES
+
+
+class Law(ABC):
+    """A state is a mask of the sites that are up. `sites` marks those whose state matters."""
+
+    is_independent = False
+    """Some part of it has every site fail by itself."""
+
+    @abstractmethod
+    def listed(self, sites: Mask | None = None) -> Finite:
+        """Its scenarios."""
+
+    @abstractmethod
+    def sample(self, size: int, rng: np.random.Generator) -> Mask:
+        """The state in each of `size` draws."""
+
+    @property
+    @abstractmethod
+    def hardest(self) -> Mask:
+        """States such that every possible state has at least the up sites of one of them."""
+
+    @property
+    def parts(self) -> Blend:
+        return ((1.0, self),)
+
+    def most_states(self, sites: Mask | None = None) -> int:
+        """How many a list of it takes, if that grows exponentially. Otherwise 0."""
+        return 0
+
+    def is_listable(self, sites: Mask | None = None) -> bool:
+        return self.most_states(sites) <= MOST_LISTED
+
+    def rescaled(self, weight: float, level: float | None) -> Law | None:
+        """One law for `weight` times its CVaR plus the rest with nothing down, if there is one."""
+        return None
+
+    def weighted(self, weight: float) -> Law:
+        """Itself with probability `weight`, and otherwise nothing down."""
+        return mixed((1 - weight, Finite.nothing_down(self.hardest.shape[1])), (weight, self))
+
+
+Blend = tuple[tuple[float, Law], ...]
+"""A mixture of laws, each with its positive weight."""
+
 
 @dataclass(frozen=True)
-class Finite:
+class Finite(Law):
     """Listed scenarios. `up[s, j]` says whether site j is up in scenario s.
 
     For a site that the design at hand leaves closed it may be a conditional probability instead.
@@ -61,12 +108,11 @@ class Finite:
 
     @property
     def hardest(self) -> Mask:
-        """States such that every possible state has at least the up sites of one of them."""
         return self.up[self.probability > 0] > 0.5
 
 
 @dataclass(frozen=True)
-class Nested:
+class Nested(Law):
     """One uniform u takes site j down when u < failure[j]."""
 
     failure: Floats
@@ -83,20 +129,24 @@ class Nested:
     def sample(self, size: int, rng: np.random.Generator) -> Mask:
         return rng.random((size, 1)) >= self.failure
 
+    def rescaled(self, weight: float, level: float | None) -> Nested:
+        """The tail is the costliest only if more sites never cost more."""
+        return Nested(weight * tail_marginals(self.failure, level)[1])
+
     @property
     def hardest(self) -> Mask:
         return self.failure[None] == 0
 
 
-class _Causes:
+class Causes(Law):
     """What laws made of independent causes share."""
 
     failure: Floats
 
     @property
+    @abstractmethod
     def causes(self) -> Floats:
         """Causes by sites. Each strikes, with one uniform u, the sites whose entry is above u."""
-        raise NotImplementedError
 
     def likeliest(self, sites: Mask, most: int) -> tuple[Finite, Finite]:
         """Up to `most` states of `sites`, and events for the rest, with the chances of being up."""
@@ -110,8 +160,9 @@ class _Causes:
 
 
 @dataclass(frozen=True)
-class Independent(_Causes):
+class Independent(Causes):
     failure: Floats
+    is_independent = True
 
     @property
     def causes(self) -> Floats:
@@ -138,7 +189,7 @@ class Independent(_Causes):
 
 
 @dataclass(frozen=True)
-class Product(_Causes):
+class Product(Causes):
     """The nested law of each `shared` cause, and `local` failures, all independent."""
 
     shared: Floats
@@ -146,13 +197,15 @@ class Product(_Causes):
     failure: Floats
 
     @classmethod
-    def of(cls, causes: Floats, local: Floats) -> Product | Nested:
+    def of(cls, causes: Floats, local: Floats) -> Product:
         """A cause that strikes one site is a local failure."""
         several = np.count_nonzero(causes, axis=1) > 1
         shared, local = causes[several], struck_by_any(np.vstack([causes[~several], local]))
-        if len(shared) == 1 and not local.any():
-            return Nested(shared[0])
         return cls(shared, local, struck_by_any(np.vstack([shared, local])))
+
+    @property
+    def has_one_cause(self) -> bool:
+        return len(self.shared) == 1 and not self.local.any()
 
     @property
     def causes(self) -> Floats:
@@ -177,21 +230,46 @@ class Product(_Causes):
 
 
 @dataclass(frozen=True)
-class PairLimits:
-    failure: Floats
-    both_down: Floats
-    """Sites by sites: the largest chance of being down together."""
+class Mixed(Law):
+    blend: Blend
+
+    @property
+    def parts(self) -> Blend:
+        return self.blend
+
+    @property
+    def is_independent(self) -> bool:  # type: ignore[override]
+        return any(law.is_independent for _, law in self.blend)
+
+    @property
+    def hardest(self) -> Mask:
+        return np.vstack([law.hardest for _, law in self.blend])
+
+    def most_states(self, sites: Mask | None = None) -> int:
+        return max(law.most_states(sites) for _, law in self.blend)
+
+    def listed(self, sites: Mask | None = None) -> Finite:
+        parts = [(weight, law.listed(sites)) for weight, law in self.blend]
+        return Finite(
+            np.concatenate([weight * part.probability for weight, part in parts]),
+            np.vstack([part.up for _, part in parts]),
+        )
+
+    def sample(self, size: int, rng: np.random.Generator) -> Mask:
+        counts = rng.multinomial(size, [weight for weight, _ in self.blend])
+        return np.vstack(
+            [law.sample(n, rng) for n, (_, law) in zip(counts, self.blend, strict=True)]
+        )
 
 
-Law = Finite | Nested | Independent | Product
-Blend = tuple[tuple[float, Law], ...]
-"""A mixture of laws, each with its positive weight."""
-Ambiguity = Nested | Product | PairLimits | None
-"""The laws to take the worst of: all with these marginals, all products with these causes' own
-marginals, or all within these limits. None if the law is known."""
+def blend(*terms: tuple[float, Law]) -> Blend:
+    return tuple((w * share, part) for w, law in terms if w > 0 for share, part in law.parts)
 
-MOST_ENUMERATED_SITES = 12
-MOST_LISTED = 2**MOST_ENUMERATED_SITES
+
+def mixed(*terms: tuple[float, Law]) -> Law:
+    """The mixture of some laws, whose weights sum to 1."""
+    parts = blend(*terms)
+    return parts[0][1] if len(parts) == 1 else Mixed(parts)
 
 
 def struck_by_any(causes: Floats) -> Floats:
@@ -199,39 +277,9 @@ def struck_by_any(causes: Floats) -> Floats:
     return functools.reduce(lambda a, b: a + b * (1 - a), causes)
 
 
-def ambiguity_of(law: Law) -> Ambiguity:
-    """That of the causes whose nested laws make up `law`."""
-    assert isinstance(law, Nested | Product)
-    return None if isinstance(law, Product) and len(law.shared) == 0 else law
-
-
 def all_states(count: int) -> Mask:
     """Row n has site j up when bit j of n is set."""
     return (np.arange(2**count)[:, None] >> np.arange(count)) & 1 == 1
-
-
-def blend(*terms: tuple[float, Law]) -> Blend:
-    return tuple((weight, law) for weight, law in terms if weight > 0)
-
-
-def is_listable(laws: Blend, sites: Mask | None = None, most: int = MOST_LISTED) -> bool:
-    products = (law for _, law in laws if isinstance(law, Independent | Product))
-    return all(law.most_states(sites) <= most for law in products)
-
-
-def listed(laws: Blend, sites: Mask | None = None) -> Finite:
-    """All the scenarios of a mixture, in one list."""
-    parts = [(weight, law.listed(sites)) for weight, law in laws]
-    return Finite(
-        np.concatenate([weight * part.probability for weight, part in parts]),
-        np.vstack([part.up for _, part in parts]),
-    )
-
-
-def sample(laws: Blend, size: int, rng: np.random.Generator) -> Mask:
-    """The up sites in each of `size` draws from a mixture."""
-    counts = rng.multinomial(size, [weight for weight, _ in laws])
-    return np.vstack([law.sample(n, rng) for n, (_, law) in zip(counts, laws, strict=True)])
 
 
 def equally_likely(up: Mask) -> Finite:

@@ -18,24 +18,22 @@ from ..arrays.tolerances import NOISE
 from ..arrays.types import Floats, Mask
 from ..common.clock import UNLIMITED, Clock, OutOfTime
 from ..common.parallel import run_all
-from ..disruption import importance, laws
-from ..disruption.distributions import Distribution, GaussianCopula, Scenarios
-from ..disruption.laws import Finite, PairLimits
+from ..disruption.distributions import Distribution, Scenarios
+from ..disruption.laws import Finite
 from ..errors import BoundWarning, InputWarning, ReliableLocationError, some, warn
 from .problem import Problem
-from .recourse.base import Recourse, narrowed
-from .risk.within_knowledge import worst_in_time
-from .search.algorithm import WIDEST_USEFUL_GAP, solve
+from .recourse.base import Recourse
+from .risk.base import Breakdown
+from .risk.methods import risk_of
+from .solving import solve
 
-SAMPLE_SIZE = 2000
-_SEED = 2015  # unlike the default seed of the samples that designs are optimised on
 _STATES_PER_TASK = 100
 _ROWS_SHOWN = 25
 
 
 class CannotOperate(ReliableLocationError):
     def __init__(self, problem: Problem, x: Floats, up: Mask) -> None:
-        down = problem.named(~up & problem.recourse.open_sites(x))
+        down = problem.named(~up & problem.links.open_sites(x))
         super().__init__(
             f"The design [{some(map(repr, problem.open_sites(x)), 10)}] cannot operate with "
             f"{some(map(repr, down)) or 'nothing'} down. Open more sites, or give the rows that "
@@ -93,18 +91,6 @@ class Evaluation:
         )
 
 
-class Basis(NamedTuple):
-    """What an expected operating cost is worked out from."""
-
-    law: Finite | None = None
-    """Scenarios, if they can be listed. Otherwise the cost is `operating`."""
-    operating: float = math.nan
-    doubt: float = 0.0
-    """How much more the true cost may be."""
-    draws: importance.Draws | None = None
-    beta: float | None = None
-
-
 def under(problem: Problem, distribution: str | Distribution, model: Any = None) -> Problem:
     """The problem under another law, with a warning if that has other probabilities."""
     if isinstance(distribution, Distribution):
@@ -118,45 +104,29 @@ def under(problem: Problem, distribution: str | Distribution, model: Any = None)
     return replace(problem, distribution=distribution)
 
 
-def basis_of(problem: Problem, x: Floats, clock: Clock, tolerance: float = 0.0) -> Basis:
-    recourse, distribution = problem.recourse, problem.distribution
-    opened = recourse.open_sites(x)
-    if isinstance(distribution, GaussianCopula):
-        up, beta = distribution.draw(problem.failure)
-        draws = importance.Draws(up, np.full(len(up), 1 / len(up)))
-        return Basis(Finite(draws.weight, up), draws=draws, beta=beta)
-    blend, known = problem.laws, problem.ambiguity
-    if known is not None and (isinstance(known, PairLimits) or not recourse.supermodular):
-        found = worst_in_time(known, blend, recourse, x, clock, tolerance)
-        doubt = found.upper - found.lower if found.upper > found.lower else 0.0
-        return Basis(found.law if len(found.law.up) else None, found.lower, doubt)
-    if laws.is_listable(blend, opened):
-        return Basis(laws.listed(blend, opened))
-    _costs(problem, x, np.vstack([part.hardest for _, part in blend]) | ~opened, None)
-    if recourse.can_bound(blend):
-        bounds = [
-            w * np.array(recourse.expected_bracket(x, law, UNLIMITED, tolerance))
-            for w, law in blend
-        ]
-        low, high = np.sum(bounds, axis=0).tolist()
-        if high - low <= WIDEST_USEFUL_GAP * abs(problem.first_cost(x) + low):
-            return Basis(None, low, high - low)
-    draws = importance.draw(blend, opened, SAMPLE_SIZE, np.random.default_rng(_SEED))
-    return Basis(Finite(draws.weight, draws.up), draws=draws)
+def breakdown_of(problem: Problem, x: Floats, clock: Clock, tolerance: float = 0.0) -> Breakdown:
+    """Of the plain expected cost."""
+    distribution, opened = problem.distribution, problem.links.open_sites(x)
+    if isinstance(distribution, Distribution) and (draws := distribution.draws(problem.failure)):
+        return Breakdown(draws.law, draws=draws)
+    risk = risk_of(replace(problem, conservativeness=1.0, cvar=None))
+    if not risk.law_varies and not risk.law.is_listable(opened):
+        _costs(problem, x, risk.law.hardest | ~opened, None)  # to say where it cannot operate
+    return risk.breakdown(x, clock, tolerance)
 
 
 def evaluate(
     problem: Problem, x: Floats, clock: Clock = UNLIMITED, executor: Executor | None = None
 ) -> Evaluation:
     """The plain expected value of design `x` under the problem's distribution."""
-    opened, basis = problem.recourse.open_sites(x), basis_of(problem, x, clock)
-    noise = 0.0 if basis.law else NOISE * abs(basis.operating)
+    opened, found = problem.links.open_sites(x), breakdown_of(problem, x, clock)
+    noise = 0.0 if found.law else NOISE * abs(found.operating)
     status, spread = (
-        ("bounded", (-noise, basis.doubt + noise)) if basis.doubt else ("exact", (0.0, 0.0))
+        ("bounded", (-noise, found.doubt + noise)) if found.doubt else ("exact", (0.0, 0.0))
     )
-    operating, scenarios = basis.operating, []
-    if basis.law is not None:
-        law = basis.law.merged(opened)
+    operating, scenarios = found.operating, []
+    if found.law is not None:
+        law = found.law.merged(opened)
         least, costs = _costs_in_time(problem, x, law, clock, executor)
         operating = float(law.probability @ costs)
         unproven = operating - float(law.probability @ least) if (least < costs).any() else 0.0
@@ -165,11 +135,11 @@ def evaluate(
             for s in np.argsort(-law.up.sum(axis=1), kind="stable")
             for cost in [problem.sense * (costs[s] + problem.operating_constant) + 0.0]
         ]
-        if basis.draws is not None:
-            margin = basis.draws.margin(costs[basis.law.distinct(opened)[1]])
+        if found.draws is not None:
+            margin = found.draws.margin(costs[found.law.distinct(opened)[1]])
             status, spread = "sampled", (-margin - unproven, margin)
-        elif unproven or basis.doubt:
-            above = basis.operating + basis.doubt - operating if basis.doubt else 0.0
+        elif unproven or found.doubt:
+            above = found.operating + found.doubt - operating if found.doubt else 0.0
             status, spread = "bounded", (-unproven, max(above, 0.0))
     first, sense = problem.first_cost(x), problem.sense
     low, high = sorted(sense * (first + operating + offset) for offset in spread)
@@ -186,7 +156,7 @@ def evaluate(
         problem.named(opened),
         status,
         None if status == "exact" else (low, high),
-        basis.beta,
+        found.draws.beta if found.draws else None,
     )
 
 
@@ -196,11 +166,11 @@ def _costs_in_time(
     """Bounds on each scenario's cost. They differ only where the clock cuts a MIP short."""
     recourse = problem.recourse
     if recourse.integer and clock.limit < math.inf:
-        points = x * recourse.alive(law.up)
+        points = x * recourse.links.alive(law.up)
         try:
-            low, high = narrowed(recourse, points, law.probability, clock, 0.0)
+            low, high = recourse.subproblems.bounds(points, law.probability, clock, 0.0)
         except OutOfTime:
-            low, high = np.transpose([recourse.bracket(p, UNLIMITED, math.inf) for p in points])
+            low, high = np.transpose([recourse.cost_bounds(p, UNLIMITED, math.inf) for p in points])
         for state in law.up[high == math.inf]:
             raise CannotOperate(problem, x, state)
         return low, high
@@ -223,7 +193,7 @@ def _costs(problem: Problem, x: Floats, up: Mask, executor: Executor | None) -> 
 
 
 def _costs_of_states(recourse: Recourse, x: Floats, up: Mask) -> Floats:
-    return np.array([recourse.cost(point) for point in x * recourse.alive(up)])
+    return np.array([recourse.subproblems.cost(point) for point in x * recourse.links.alive(up)])
 
 
 def site_list(problem: Problem, sites: Iterable[Hashable], what: str = "design") -> list[Hashable]:
@@ -243,7 +213,7 @@ def site_list(problem: Problem, sites: Iterable[Hashable], what: str = "design")
 def design_for(problem: Problem, sites: Sequence[Hashable]) -> Floats:
     """The first stage that opens just these sites. What that leaves open to choice is optimised."""
     number = {site: j for j, site in enumerate(problem.sites)}
-    first, site_of = problem.first, problem.recourse.site_of
+    first, site_of = problem.first, problem.links.site_of
     chosen = np.isin(site_of, [number[site] for site in sites])
     closed = (site_of >= 0) & ~chosen
     alone = np.bincount(site_of + 1)[site_of + 1] == 1
@@ -266,11 +236,13 @@ def design_for(problem: Problem, sites: Sequence[Hashable]) -> Floats:
 
 def completed(problem: Problem, first: Program) -> Floats | None:
     """The best design within a narrower first stage."""
-    if not (problem.recourse.linked & (first.lower < first.upper)).any():
+    if not (problem.links.linked & (first.lower < first.upper)).any():
         # Operation costs the same whatever is chosen, and rows on settled columns decide nothing.
         rows = np.flatnonzero(mentions(first.matrix, first.lower < first.upper))
         found = highs.solve_in_any_units(first.take(rows, np.arange(len(first.cost)))).x
         return None if found is None else first.snap(found)
-    if isinstance(problem.distribution, GaussianCopula):
+    if isinstance(problem.distribution, Distribution) and problem.distribution.draws(
+        problem.failure
+    ):
         problem = replace(problem, distribution="independent")
     return solve(replace(problem, first=first), rel_gap=1e-9).x

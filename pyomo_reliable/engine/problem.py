@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from ..arrays.program import Program
 from ..arrays.types import Floats, Mask
-from ..disruption.distributions import Distribution, check_distribution, resolve
-from ..disruption.laws import Ambiguity, Blend, Nested, PairLimits
+from ..disruption.ambiguity import Ambiguity
+from ..disruption.distributions import Distribution, ambiguity_of, check_distribution, law_of
+from ..disruption.laws import Law, Nested
 from ..errors import ReliableLocationError
-from .recourse.base import Recourse
+from .recourse.base import Links, Recourse
 
 
 @dataclass(frozen=True)
@@ -40,29 +42,47 @@ class Problem:
             object.__setattr__(self, "distribution", self.distribution.settled(self.sites))
 
     @cached_property
-    def laws(self) -> Blend:
-        return resolve(self.distribution, self.sites, self.failure)
-
-    @property
-    def nested_is_exact(self) -> bool:
-        """Whether nested scenarios are proven to be the worst for this objective."""
-        recourse = self.recourse
-        proven = recourse.supermodular and (recourse.monotone or not self.cvar)
-        return proven or self.conservativeness == 0
+    def law(self) -> Law:
+        """If there are many, one of them, which bounds every design from below."""
+        return law_of(self.distribution, self.sites, self.failure)
 
     @cached_property
-    def ambiguity(self) -> Ambiguity:
+    def ambiguity(self) -> Ambiguity | None:
         """The laws to take the worst of, if there are many."""
-        if isinstance(self.distribution, Distribution):
-            return self.distribution.ambiguity(self.sites, self.failure)
-        return Nested(self.failure) if self.distribution == "worst_case" else None
+        return ambiguity_of(self.distribution, self.sites, self.failure)
 
     @property
     def needs_a_search(self) -> bool:
-        """Whether `laws` may cost less than the worst."""
-        if isinstance(self.ambiguity, PairLimits):
-            return self.conservativeness > 0
-        return self.ambiguity is not None and not self.nested_is_exact
+        """Whether `law` may cost less than the worst."""
+        if self.ambiguity is None or self.conservativeness == 0:
+            return False
+        proven = self.recourse.supermodular and (self.recourse.monotone or not self.cvar)
+        return not (proven and self.ambiguity.nested_is_worst)
+
+    @cached_property
+    def rescaled_law(self) -> Law | None:
+        """One law that takes in `conservativeness` and `cvar`, if there is one."""
+        if self.conservativeness == 0:
+            return Nested(np.zeros_like(self.failure))
+        in_order = not self.cvar or self.recourse.monotone or self.ambiguity is not None
+        return self.law.rescaled(self.conservativeness, self.cvar) if in_order else None
+
+    @property
+    def base_law(self) -> Law:
+        """No design's risk is less than its expected cost under this."""
+        return self.rescaled_law or self.law.weighted(self.conservativeness)
+
+    def is_like(self, other: Problem) -> bool:
+        """Whether the two take the same view of failures."""
+        return self._view == other._view
+
+    @cached_property
+    def _view(self) -> tuple[object, ...]:
+        return _plain((self.law, self.ambiguity, self.conservativeness, self.cvar))
+
+    @property
+    def links(self) -> Links:
+        return self.recourse.links
 
     def first_cost(self, x: Floats) -> float:
         return float(self.first.offset + self.first.cost @ x)
@@ -71,7 +91,16 @@ class Problem:
         return [self.sites[j] for j in np.flatnonzero(mask).tolist()]
 
     def open_sites(self, x: Floats) -> list[Hashable]:
-        return self.named(self.recourse.open_sites(x))
+        return self.named(self.recourse.links.open_sites(x))
+
+
+def _plain(thing: Any) -> Any:
+    """Something that `==` can compare."""
+    if is_dataclass(thing):
+        return type(thing), *(_plain(getattr(thing, field.name)) for field in fields(thing))
+    if isinstance(thing, tuple):
+        return tuple(map(_plain, thing))
+    return (thing.shape, thing.tobytes()) if isinstance(thing, np.ndarray) else thing
 
 
 def check_conservativeness(weight: object) -> None:

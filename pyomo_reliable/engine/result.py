@@ -11,7 +11,7 @@ from ..arrays.types import Floats
 from ..errors import BoundWarning, some, warn
 from .evaluation import Evaluation, evaluate
 from .problem import Problem
-from .risk.methods import SAMPLE_SIZE
+from .risk.sampled import DRAWS
 from .search.algorithm import Solution
 from .search.state import Step
 
@@ -22,7 +22,7 @@ MESSAGES = {
     "time_limit": "Stopped at the time limit. The bounds hold, but no design is proven optimal.",
     "interrupted": "Interrupted. The bounds hold, but no design is proven optimal.",
     "bounded": "The gap could not be closed: the bounds hold, but no design is proven optimal.",
-    "sampled": f"The design is optimal for a sample of {SAMPLE_SIZE} scenarios only.",
+    "sampled": f"The design is optimal for a sample of {DRAWS} scenarios only.",
 }
 
 

@@ -17,6 +17,7 @@ from ..common.clock import Clock
 from ..common.parallel import thread_count
 from ..disruption.distributions import Distribution, failure_under
 from ..disruption.knowledge import Regions
+from ..engine import solving
 from ..engine.evaluation import Evaluation, design_for, evaluate, site_list, under
 from ..engine.problem import Problem
 from ..engine.recourse.assignment import Assignment
@@ -25,7 +26,6 @@ from ..engine.recourse.hub import Hub, HubData
 from ..engine.recourse.transport import Transport
 from ..engine.recourse.transport_lp import TransportData
 from ..engine.result import Result, summarise
-from ..engine.search import algorithm as loop
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..plugins.mip_solvers.mip import master_solver
 from ..plugins.solver.progress import on_a_terminal
@@ -300,7 +300,7 @@ def solved(
 ) -> Result:
     mip, count = master_solver(mip_solver), thread_count(threads)
     with on_a_terminal(problem.sense) as report:
-        solution = loop.solve(problem, rel_gap, clock, mip, report, threads=count)
+        solution = solving.solve(problem, rel_gap, clock, mip, report, threads=count)
     return summarise(problem, solution)
 
 
@@ -312,10 +312,10 @@ def _count(p: Any, sites: int) -> int | None:
 
 def _check_always_served(problem: Problem) -> None:
     recourse, x = problem.recourse, problem.first.upper
-    if problem.conservativeness == 0 or recourse.planes(x) is None:
+    if problem.conservativeness == 0 or recourse.optimality_cut(x) is None:
         return
-    for up in np.vstack([law.hardest for _, law in problem.laws]):
-        if recourse.planes(x * up) is None:
+    for up in problem.law.hardest:
+        if recourse.optimality_cut(x * up) is None:
             raise ReliableLocationError(
                 f"Demand cannot be met when {some(map(repr, problem.named(~up)))} are down, and "
                 "there is no penalty. Give the cost of a unit of unmet demand as the penalty."

@@ -18,8 +18,7 @@ from ..common.values import is_component, is_function
 from ..disruption.distributions import Distribution, check_distribution, failure_under
 from ..engine.problem import check_conservativeness, check_cvar
 from ..errors import ReliableLocationError
-from . import penalty_keys
-from . import site_keys as listing
+from . import penalty_keys, site_keys
 from .functions import rebound
 
 _VARIABLES = ("open", "first_stage", "operating")
@@ -76,16 +75,16 @@ class Declaration:
 
     def _ruled_variables(self, argument: Any) -> Any:
         """Anything but a function was settled when it was given."""
-        return listing.settled(argument(self.owner)) if is_function(argument) else argument
+        return site_keys.settled(argument(self.owner)) if is_function(argument) else argument
 
     def first_variables(self) -> tuple[list[Hashable], list[Any], Indices]:
         """The sites, the first-stage variables, and the site of each (-1 if it never fails)."""
-        by_site = listing.by_site(self._ruled_variables(self.open))
+        by_site = site_keys.by_site(self._ruled_variables(self.open))
         sites = list(by_site)
         groups = [(j, f"open[{site!r}]", by_site[site]) for j, site in enumerate(sites)]
         owners: dict[int, tuple[Any, int]] = {}
         for j, what, group in [*groups, (-1, "first_stage", self.listed("first_stage")[0])]:
-            found = listing.variables_and_rows(group, what, rows_too=False)[0]
+            found = site_keys.variables_and_rows(group, what, rows_too=False)[0]
             if j >= 0 and not found:
                 raise ReliableLocationError(
                     f"{what} has no variable. Give it one, or drop the site."
@@ -103,7 +102,7 @@ class Declaration:
     def listed(self, what: str) -> tuple[list[Any], list[Any]]:
         """The variables and the rows of `first_stage` or of `operating`."""
         given = self._ruled_variables(getattr(self, what))
-        variables, rows = listing.variables_and_rows([] if given is None else given, what)
+        variables, rows = site_keys.variables_and_rows([] if given is None else given, what)
         for component in variables + rows:
             self._check_ours(component, what)
         return variables, rows
@@ -248,7 +247,7 @@ def _is_literal(given: Any) -> bool:
 def kept(name: str, argument: Any) -> Any:
     """An argument in a form that can be read again, and copied."""
     if name in _VARIABLES:
-        return listing.settled(argument)
+        return site_keys.settled(argument)
     if name == "penalty" and isinstance(argument, Mapping | list):
         pairs = penalty_keys.pairs_of(argument)
         return {penalty_keys.kept_key(key): kept("cost", cost) for key, cost in pairs}

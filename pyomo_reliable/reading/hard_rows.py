@@ -18,7 +18,7 @@ from ..arrays.types import Floats, Indices, Mask
 from ..common.clock import Clock, OutOfTime
 from ..disruption import laws
 from ..engine.problem import Problem
-from ..engine.search.algorithm import solve
+from ..engine.solving import solve
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..reformulation.rewrites.normal_form import Rewritten
 from ..reformulation.rewrites.scale import scale
@@ -37,8 +37,9 @@ def check_demand(stages: Stages, problem: Problem, clock: Clock) -> None:
     asking = program.asking & _hard(stages)
     if problem.conservativeness == 0 or not (asking.any() or (program.lower > 0).any()):
         return
-    for up in np.unique(np.vstack([law.hardest for _, law in problem.laws]), axis=0):
-        if recourse.surely_operates(np.where(recourse.alive(up), problem.first.upper, 0.0), clock):
+    for up in np.unique(problem.law.hardest, axis=0):
+        most = np.where(problem.links.alive(up) & problem.links.linked, problem.first.upper, 0.0)
+        if np.isfinite(most).all() and recourse.optimality_cut(most, clock) is not None:
             continue
         form = scale(stages.form).form
         unmet, curable = _unmet_rows(
@@ -83,12 +84,12 @@ def check_ruled_out(stages: Stages, problem: Problem, rewritten: Rewritten, cloc
         design = rewritten.undo(x, np.zeros(len(rewritten.form.unmet)))[0] / scaled.first_unit
         lower = np.where(np.arange(len(design)) < stages.declared, design, scaled.first.lower)
         lower = np.where(stages.design_columns < stages.declared, design, lower)
-        for up in _states_to_try(problem, problem.recourse.open_sites(x)):
-            if problem.recourse.planes(x * problem.recourse.alive(up), hurry) is not None:
+        for up in _states_to_try(problem, problem.links.open_sites(x)):
+            if problem.recourse.optimality_cut(x * problem.links.alive(up), hurry) is not None:
                 continue
             unmet = _unmet_rows(_in_state(scaled, lower, up), scaled.program, asks, hurry, True)[0]
             if len(unmet):
-                down = some(map(repr, problem.named(~up & problem.recourse.open_sites(x))))
+                down = some(map(repr, problem.named(~up & problem.links.open_sites(x))))
                 return warn(
                     f"{some(stages.row_of(n).name for n in unmet)} cannot hold with {down} down, "
                     f"which rules out what the model builds when failures are ignored "
@@ -104,8 +105,8 @@ def _hard(stages: Stages) -> Mask:
 
 def _states_to_try(problem: Problem, opened: Mask) -> Mask:
     """Those of the law. If any state is possible, also each site down alone, and each up alone."""
-    if laws.is_listable(problem.laws, opened, 64) and problem.ambiguity is None:
-        return laws.listed(problem.laws, opened).merged(opened).up
+    if problem.law.most_states(opened) <= 64 and problem.ambiguity is None:
+        return problem.law.listed(opened).merged(opened).up
     alone = np.eye(len(opened), dtype=bool)[opened]
     up = np.vstack([~alone, alone, laws.Nested(problem.failure).listed().merged(opened).up])
     return (up | (problem.failure == 0)) & (problem.failure < 1)

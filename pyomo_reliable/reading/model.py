@@ -151,15 +151,15 @@ class Reading:
     def answer_with(self, x: Floats, up: Mask) -> tuple[Answer, float]:
         """The best plan when only `up` is up, and what it and the design cost, to minimise."""
         problem, undo = self.problem, self.recognised.rewritten.undo
-        point = x * problem.recourse.alive(up)
-        if not problem.recourse.operates(point):
+        point = x * problem.links.alive(up)
+        if not problem.recourse.subproblems.operates(point):
             raise CannotOperate(problem, x, up)
         plan, operating = self.recognised.match.plan(point, UNLIMITED)
         return Answer(*undo(x, plan, up), None), problem.first_cost(x) + operating
 
     def fault_in_cost(self, x: Floats, clock: Clock) -> str | None:
         """Rewrites promise nothing for a design that breaks a side row, or cannot operate."""
-        checkable = self.problem.first.admits(x) and self.problem.recourse.operates(x)
+        checkable = self.problem.first.admits(x) and self.problem.recourse.subproblems.operates(x)
         return self.answer(x, clock).fault if checkable else None
 
     def values(self, answer: Answer) -> tuple[list[Any], list[float]]:

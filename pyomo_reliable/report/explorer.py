@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.recourse.assignment import Assignment
 from ..engine.recourse.base import Service
 from ..files.network import NetworkFile
 from ..studies.outlook import Outlook
@@ -62,7 +63,7 @@ def explorer(source: NetworkFile, chosen: Outlook, usual: Outlook | None) -> str
 
 def _design(found: Outlook, node_of: Any, nodes: int) -> dict[str, Any]:
     problem = found.subject.problem
-    opened = np.flatnonzero(problem.recourse.open_sites(found.x))
+    opened = np.flatnonzero(problem.links.open_sites(found.x))
     place = {problem.sites[j]: n for n, j in enumerate(opened.tolist())}
     likeliest = sorted(found.outcomes, key=lambda outcome: -outcome.probability * abs(outcome.cost))
     shown = sorted(likeliest[:_MOST_SCENARIOS], key=lambda outcome: len(outcome.down))
@@ -73,7 +74,8 @@ def _design(found: Outlook, node_of: Any, nodes: int) -> dict[str, Any]:
             [o.probability, sorted(map(place.__getitem__, o.down))] for o in shown if o.down
         ],
     }
-    if whole := problem.recourse.whole_costs():
+    if isinstance(problem.recourse, Assignment):
+        whole = problem.recourse.as_given()
         offers, fallback, _ = whole
         table = np.column_stack([offers[:, opened], fallback]).tolist()
         return design | {"offers": [[c if c < math.inf else None for c in row] for row in table]}

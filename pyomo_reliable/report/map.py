@@ -75,7 +75,7 @@ def plot_network(
             zorder=3,
             label="unmet demand",
         )
-    opened, load = problem.recourse.open_sites(x), weight @ shares
+    opened, load = problem.links.open_sites(x), weight @ shares
     ax.scatter(
         *sites[~opened].T,
         s=9,

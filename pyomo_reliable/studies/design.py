@@ -11,9 +11,10 @@ import numpy as np
 from ..arrays.types import Floats
 from ..common.clock import UNLIMITED, Clock
 from ..disruption.distributions import Distribution, Sample
-from ..engine.evaluation import SAMPLE_SIZE, CannotOperate, Scenario, evaluate, under
+from ..engine.evaluation import CannotOperate, Scenario, evaluate, under
 from ..engine.problem import Problem
 from ..engine.recourse.base import Service
+from ..engine.risk.base import SAMPLE_SIZE
 from ..errors import BoundWarning, warn
 from .running import percent, table
 from .subject import Design, Subject, subject_of
@@ -26,8 +27,8 @@ def service(
 ) -> Service:
     down = list(down)
     up = np.array([site not in down for site in problem.sites])
-    alive = x * problem.recourse.alive(up)
-    if not problem.recourse.operates(alive):
+    alive = x * problem.links.alive(up)
+    if not problem.recourse.subproblems.operates(alive):
         raise CannotOperate(problem, x, up)
     return problem.recourse.service(alive, clock)
 
@@ -59,7 +60,7 @@ def share_rows(subject: Subject, design: Design) -> list[tuple[Hashable, float, 
     served = weight @ service(problem, x).by_site
     return [
         (problem.sites[j], float(problem.failure[j]), float(percent(served[j], weight.sum())))
-        for j in np.flatnonzero(problem.recourse.open_sites(x)).tolist()
+        for j in np.flatnonzero(problem.links.open_sites(x)).tolist()
     ]
 
 
@@ -110,12 +111,15 @@ def site_losses(model: Any, design: Design = None) -> Any:
     subject = subject_of(model)
     problem, x = subject.problem, subject.design(design)
     recourse, everyone = problem.recourse, np.arange(len(problem.sites))
-    normal = recourse.cost(x)
+    normal = recourse.subproblems.cost(x)
     if normal == np.inf:
         raise CannotOperate(problem, x, everyone >= 0)
     rows = []
-    for j in np.flatnonzero(recourse.open_sites(x)).tolist():
-        extra, q = recourse.cost(x * recourse.alive(everyone != j)) - normal, problem.failure[j]
+    for j in np.flatnonzero(recourse.links.open_sites(x)).tolist():
+        extra, q = (
+            recourse.subproblems.cost(x * recourse.links.alive(everyone != j)) - normal,
+            problem.failure[j],
+        )
         rows.append((problem.sites[j], q, extra, q * extra if q else 0.0))
     columns = ["site", "failure probability", "extra cost if down", "times its probability"]
     return table(sorted(rows, key=lambda row: -row[2]), columns=columns)

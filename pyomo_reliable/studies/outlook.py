@@ -13,7 +13,7 @@ from ..arrays.types import Floats
 from ..common.clock import UNLIMITED, Clock
 from ..disruption import importance
 from ..disruption.laws import Finite
-from ..engine.evaluation import CannotOperate, basis_of
+from ..engine.evaluation import CannotOperate, breakdown_of
 from ..engine.recourse.base import Service
 from .design import service
 from .running import percent
@@ -90,7 +90,7 @@ class Outlook:
                 float(load[j]),
                 float(percent(served[j], weight.sum())),
             )
-            for j in np.flatnonzero(problem.recourse.open_sites(self.x)).tolist()
+            for j in np.flatnonzero(problem.links.open_sites(self.x)).tolist()
         ]
 
     def unserved_sentence(self) -> str:
@@ -128,7 +128,7 @@ class Outlook:
 
     def _serving(self) -> str:
         problem = self.subject.problem
-        costs = problem.first.cost[(problem.first.upper > 0) & (problem.recourse.site_of >= 0)]
+        costs = problem.first.cost[(problem.first.upper > 0) & (problem.links.site_of >= 0)]
         if self.open_sites or len(costs) == 0:
             return ", which is less than serving it. Check the penalty"
         return (
@@ -148,23 +148,23 @@ def shortage_sentence(capacity: float, demand: float) -> str:
 def outlook(subject: Subject, x: Floats, clock: Clock = UNLIMITED, rel_gap: float = 0.0) -> Outlook:
     """With `rel_gap`, integer plans need only be that good."""
     problem = subject.problem
-    recourse, opened = problem.recourse, problem.recourse.open_sites(x)
+    recourse, opened = problem.recourse, problem.links.open_sites(x)
     normal, demand = service(problem, x, (), clock), subject.sizes()[0]
     found = Outlook(subject, x, normal, [], math.inf, "exact", clock)
     tolerance = rel_gap * abs(problem.first_cost(x) + normal.cost) * recourse.integer
     try:
-        basis = basis_of(problem, x, clock, tolerance)
+        breakdown = breakdown_of(problem, x, clock, tolerance)
     except CannotOperate:
         return found
-    status = "sampled" if basis.draws else "bounded" if basis.doubt > tolerance else "exact"
-    law, most = basis.law, min(_MOST_SCENARIOS, max(200, _MOST_WORK // normal.by_site.size))
+    status = "sampled" if breakdown.draws else "bounded" if breakdown.doubt > tolerance else "exact"
+    law, most = breakdown.law, min(_MOST_SCENARIOS, max(200, _MOST_WORK // normal.by_site.size))
     if law is None or len(law.merged(opened).up) > most:
-        draws = importance.draw(problem.laws, opened, most, np.random.default_rng(0))
+        draws = importance.draw(problem.law, opened, most, np.random.default_rng(0))
         law, status = Finite(draws.weight, draws.up), "sampled"
     law, outcomes = law.merged(opened), []
     for s in np.argsort(-law.up.sum(axis=1), kind="stable"):
-        down, point = tuple(problem.named(~law.up[s])), x * recourse.alive(law.up[s])
-        if not recourse.operates(point):
+        down, point = tuple(problem.named(~law.up[s])), x * recourse.links.alive(law.up[s])
+        if not recourse.subproblems.operates(point):
             return found
         plan = recourse.service(point, Clock(0.0) if tolerance else clock)
         unserved = float(demand @ plan.unmet)
@@ -172,5 +172,5 @@ def outlook(subject: Subject, x: Floats, clock: Clock = UNLIMITED, rel_gap: floa
     listed = sum(outcome.probability * outcome.cost for outcome in outcomes)
     if recourse.integer and clock.remaining <= 0 and status == "exact":
         status = "bounded"
-    operating = basis.operating if basis.law is None else listed
+    operating = breakdown.operating if breakdown.law is None else listed
     return replace(found, outcomes=outcomes, operating=operating, status=status)

@@ -13,10 +13,10 @@ from typing import Any
 from ..common.clock import Clock
 from ..common.parallel import run_all, thread_count
 from ..disruption.distributions import Distribution, Scenarios
+from ..engine import solving
 from ..engine.problem import Problem
 from ..engine.recourse.base import Recourse
 from ..engine.result import MESSAGES
-from ..engine.search import algorithm as loop
 from ..engine.search.algorithm import Solution
 from ..errors import require
 from ..plugins.mip_solvers.mip import master_solver
@@ -62,7 +62,7 @@ class Solver:
 
     def solve(self, problem: Problem) -> Solution:
         clock, mip = Clock(self.time_limit), master_solver(self.mip_solver)
-        solution = loop.solve(
+        solution = solving.solve(
             problem, self.rel_gap, clock, mip, None, self._recent, thread_count(self.threads)
         )
         if solution.x is None:

@@ -1,1 +1,1 @@
-"""Operating problems: one file per structure, behind the interface in `base`."""
+"""The cost of one scenario: a file for each structure, behind `base.Recourse`. None knows a law."""

@@ -12,12 +12,9 @@ from scipy import sparse
 
 from ...arrays.types import Floats, Indices, Mask
 from ...common.clock import UNLIMITED, Clock
-from ...disruption.laws import Blend, Finite, Independent, Law, Nested, Product
-from ..risk.cuts import Cuts, Planes
-from ..risk.nested_assignment import Ranking, independent_cuts, nested_cuts, prices
-from ..risk.product_assignment import Members, product_cost, product_cuts
-from ..search.settings import CLOSED_FORM
-from .base import SHORTAGE_TOLERANCE, Recourse, Service
+from .base import SHORTAGE_TOLERANCE, Effort, Links, Recourse, Service
+from .ranking import Ranking
+from .subproblems import Cut
 
 _FEWEST_GROUPS, _MOST_GROUPS = 24, 300  # fewer take more rounds, and more a slower master
 _MOST_TABULATED = 20  # sites
@@ -31,7 +28,7 @@ class Assignment(Recourse):
 
     name = "assignment"
     supermodular = True
-    tactics = CLOSED_FORM
+    effort = Effort.FORMULA
 
     def __init__(
         self,
@@ -41,80 +38,77 @@ class Assignment(Recourse):
         customers: Sequence[Hashable],
         lost: Mask | None = None,
     ) -> None:
-        self.site_of, self.customers = site_of, customers
-        self._allowed = np.isfinite(cost)
-        self.linked = np.asarray(self._allowed.any(axis=0))
-        self._needy = np.isinf(fallback)
+        self._allowed, self._needy = np.isfinite(cost), np.isinf(fallback)
+        self.links, self.customers = Links.of(site_of, self._allowed.any(axis=0)), customers
         self._lost = ~self._needy if lost is None else lost
-        # Feasibility cuts give a customer without a fallback a site in every scenario,
-        # so its dearest site can stand in as a fallback that is never used.
         dearest = np.max(cost, axis=1, where=self._allowed, initial=0.0)
-        self._fallback = np.where(self._needy, dearest, fallback)
-        self._usable = cost <= self._fallback[:, None]
-        self._cost = np.minimum(cost, self._fallback[:, None])
-        self._groups = _neighbourhoods(self._cost)
-        self.floor = self._grouped(self._cost.min(axis=1))
+        self.fallback = np.where(self._needy, dearest, fallback)
+        """Finite: feasibility cuts give a customer that has none a site, so any price will do."""
+        self._usable = cost <= self.fallback[:, None]
+        self.cost = np.minimum(cost, self.fallback[:, None])
+        """Customers by columns, and never above the fallback."""
+        self._groups = _neighbourhoods(self.cost)
+        self.floor = self.grouped(self.cost.min(axis=1))
 
-    def _grouped(self, per_customer: Any) -> Any:
+    def grouped(self, per_customer: Any) -> Any:
+        """Summed into the parts of the cost."""
         return per_customer if self._groups is None else self._groups @ per_customer
 
     @cached_property
-    def _ranking(self) -> Ranking:
-        return Ranking(self._cost, self._fallback)
+    def ranking(self) -> Ranking:
+        return Ranking(self.cost, self.fallback)
 
     @cached_property
     def _cover(self) -> Floats:
         return self._allowed[self._needy].astype(float)
 
-    def _strands(self, x: Floats) -> bool:
+    def strands(self, x: Floats) -> bool:
+        """Whether a customer that has no fallback is left without a site."""
         return bool((self._cover @ x < 1 - SHORTAGE_TOLERANCE).any())
 
-    def _failure(self, law: Nested | Independent | Product) -> Floats:
-        return np.append(law.failure, 0.0)[self.site_of]
+    def _cheapest(self, columns: Mask) -> Floats:
+        return np.column_stack([self.cost[:, columns], self.fallback]).min(axis=1)
 
-    def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
-        if self._strands(x):
-            return math.inf
-        return float(np.column_stack([self._cost[:, x > 0.5], self._fallback]).min(axis=1).sum())
+    def cost_bounds(
+        self, x: Floats, clock: Clock = UNLIMITED, tolerance: float = 0.0, cutoff: float = -math.inf
+    ) -> tuple[float, float]:
+        cost = math.inf if self.strands(x) else float(self._cheapest(x > 0.5).sum())
+        return cost, cost
+
+    def optimality_cut(self, x: Floats, clock: Clock = UNLIMITED) -> Cut | None:
+        if self.strands(x):
+            return None
+        price = self.ranking.prices(x)
+        return Cut(self.grouped(price), self.grouped(np.maximum(price[:, None] - self.cost, 0.0)))
+
+    def feasibility_cut(self, x: Floats, clock: Clock = UNLIMITED) -> Cut:
+        return Cut(np.ones(len(self._cover)), self._cover)
 
     def choice(self, x: Floats) -> Indices:
         """The column that serves each customer, or -1 for its fallback."""
         opened = np.flatnonzero(x > 0.5)
-        offered = np.where(self._usable[:, opened], self._cost[:, opened], np.inf)
+        offered = np.where(self._usable[:, opened], self.cost[:, opened], np.inf)
         offered = np.column_stack([offered, np.full(len(offered), np.finfo(float).max)])
         return np.append(opened, -1)[offered.argmin(axis=1)]
 
-    def whole_costs(self) -> tuple[Floats, Floats, Mask]:
-        fallback = np.where(self._needy, np.inf, self._fallback)
-        return np.where(self._usable, self._cost, np.inf), fallback, self._lost
+    def as_given(self) -> tuple[Floats, Floats, Mask]:
+        """`cost`, `fallback` and `lost`, with inf for what cannot or would not be used."""
+        fallback = np.where(self._needy, np.inf, self.fallback)
+        return np.where(self._usable, self.cost, np.inf), fallback, self._lost
 
     def service(self, x: Floats, clock: Clock = UNLIMITED) -> Service:
-        choice = self.choice(x)
-        chosen = np.append(self.site_of, -1)[choice][:, None] == np.arange(self.site_count)
+        choice, links = self.choice(x), self.links
+        chosen = np.append(links.site_of, -1)[choice][:, None] == np.arange(links.site_count)
         unmet = 1.0 * ((choice < 0) & self._lost)
-        return Service(chosen * 1.0, unmet, self.cost(x), float(unmet @ self._fallback))
-
-    def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
-        if self._strands(x):
-            return None
-        price = prices(self._ranking, x)
-        return Planes(
-            self._grouped(price), self._grouped(np.maximum(price[:, None] - self._cost, 0.0))
-        )
-
-    def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
-        return Planes(np.ones(len(self._cover)), self._cover)
+        return Service(chosen * 1.0, unmet, self.cost_bounds(x)[1], float(unmet @ self.fallback))
 
     def cost_table(self, x: Floats, sites: Indices, clock: Clock) -> Floats | None:
         if self._needy.any() or len(sites) > _MOST_TABULATED:
             return None
-        opened, table = x > 0.5, np.zeros(2 ** len(sites))
-
-        def cheapest(columns: Mask) -> Floats:
-            return np.column_stack([self._cost[:, opened & columns], self._fallback]).min(axis=1)
-
-        offers = [cheapest(self.site_of == site) for site in sites]
-        without, size = cheapest(~np.isin(self.site_of, sites)), max(1, 2**20 >> len(sites))
+        opened, table, site_of = x > 0.5, np.zeros(2 ** len(sites)), self.links.site_of
+        offers = [self._cheapest(opened & (site_of == site)) for site in sites]
+        without = self._cheapest(opened & ~np.isin(site_of, sites))
+        size = max(1, 2**20 >> len(sites))
         for start in range(0, len(without), size):
             clock.check()
             costs = without[None, start : start + size]
@@ -122,59 +116,6 @@ class Assignment(Recourse):
                 costs = np.vstack([costs, np.minimum(costs, offer[start : start + size])])
             table += costs.sum(axis=1)
         return table
-
-    def expected_relaxation(self, x: Floats, law: Law, clock: Clock) -> float:
-        return self.expected_bracket(x, law, clock)[0]
-
-    def has_formula_for(self, law: Law) -> bool:
-        return True
-
-    def as_base(self, law: Blend) -> tuple[Blend, Floats]:
-        return law, np.ones(1)
-
-    def sharpened(self, cuts: Cuts, floor: Floats, integer: Mask) -> Cuts:
-        return cuts  # no site can take a customer below its floor
-
-    def expected_bracket(
-        self, x: Floats, law: Law, clock: Clock, tolerance: float = 0.0, enough: float = math.inf
-    ) -> tuple[float, float]:
-        if isinstance(law, Product) and not self._strands(x * self.alive(law.hardest[0])):
-            members = Members(law, self.site_of, np.flatnonzero(x > 0.5))
-            return product_cost(self._cost, self._fallback, members, clock)
-        cost = self.expected_cost(x, law, clock)
-        return cost, cost
-
-    def expected_cost(self, x: Floats, law: Law, clock: Clock = UNLIMITED) -> float:
-        if isinstance(law, Finite):
-            return super().expected_bracket(x, law, clock)[1]
-        if self._strands(x * self.alive(law.hardest[0])):
-            return math.inf
-        opened = np.flatnonzero(x > 0.5)
-        failure = self._failure(law)[opened]
-        if isinstance(law, Nested):
-            order = np.argsort(failure)
-            offers = np.column_stack([self._fallback, self._cost[:, opened[order]]])
-            width = np.diff(np.concatenate([[0.0], failure[order], [1.0]]))
-            return float(np.minimum.accumulate(offers, axis=1).sum(axis=0) @ width)
-        offers = np.column_stack([self._cost[:, opened], self._fallback])
-        order = np.argsort(offers, axis=1, kind="stable")
-        offers = np.take_along_axis(offers, order, axis=1)
-        all_nearer_down = np.cumprod(np.append(failure, 0.0)[order[:, :-1]], axis=1)
-        return float(offers[:, 0].sum() + (np.diff(offers, axis=1) * all_nearer_down).sum())
-
-    def expected_cuts(
-        self, x: Floats, law: Law, bands: int = 1, clock: Clock = UNLIMITED, coarse: bool = False
-    ) -> Cuts:
-        if isinstance(law, Finite):
-            return super().expected_cuts(x, law, bands, clock)
-        if self._strands(x * self.alive(law.hardest[0])):
-            return self.feasibility_cuts(x, law.hardest[0])
-        if isinstance(law, Product):
-            constant, slope = product_cuts(self._ranking, law, self.site_of, x, clock)
-        else:
-            make = nested_cuts if isinstance(law, Nested) else independent_cuts
-            constant, slope = make(self._ranking, self._failure(law), x, clock)
-        return Cuts.of(self._grouped(constant), self._grouped(slope))
 
 
 def _neighbourhoods(cost: Floats) -> sparse.csr_matrix | None:

@@ -11,15 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import highs
-from ...arrays.groups import marked, membership, total
+from ...arrays.groups import membership, total
 from ...arrays.presolve import block_labels, stopped_by
 from ...arrays.program import SecondStage, activity_range
 from ...arrays.types import Floats, Indices, Mask
 from ...common.clock import UNLIMITED, Clock
-from ..risk.cuts import Planes
-from .base import Recourse, Service
+from .base import Links, Recourse, Service
 from .integer_plans import IntegerPlans
-from .warm_stage import Operator
+from .subproblems import Cut
+from .warm_stage import WarmStage
 
 _MOST_PARTS = 100  # each is a theta, and a row of the master in every round
 
@@ -51,8 +51,8 @@ class General(Recourse):
         program, link = replace(stage.program, offset=0.0), stage.link
         self._stage, self._low, self._high = SecondStage(program, link), low, high
         self._demand, self.customers = demand, demand.names
-        self.site_of, self.supermodular = site_of, supermodular
-        self.linked = marked(link.indices, len(site_of))
+        self.supermodular, rows_linked = supermodular, np.bincount(link.indices, None, len(site_of))
+        self.links = Links(site_of, rows_linked > 0, low >= 0, rows_linked)
         self.lp_columns = len(program.cost)
         self.integer = bool(program.integer.any())
         failing = site_of[link.indices] >= 0
@@ -78,19 +78,15 @@ class General(Recourse):
         return self._columns_of_part @ (program.cost * outcome.x)
 
     @cached_property
-    def nonnegative(self) -> Mask:
-        return self._low >= 0
-
-    @cached_property
-    def _operator(self) -> Operator:
-        return Operator(self._stage)
+    def _warm(self) -> WarmStage:
+        return WarmStage(self._stage)
 
     @cached_property
     def _plans(self) -> IntegerPlans:
-        return IntegerPlans(self._operator)
+        return IntegerPlans(self._warm)
 
     @cached_property
-    def _elastic(self) -> tuple[Operator, Indices]:
+    def _elastic(self) -> tuple[WarmStage, Indices]:
         """The second stage with violations as the only cost, and the rows that may be violated."""
         program, link = self._stage.program, self._stage.link
         least, most = activity_range(link, self._low, self._high)
@@ -102,70 +98,60 @@ class General(Recourse):
         elastic = free.with_columns(
             np.ones(2 * len(soft)), 0.0, np.inf, sparse.hstack([each, -each])
         )
-        return Operator(SecondStage(elastic, link)), soft
-
-    @property
-    def kinds(self) -> Indices:
-        return np.bincount(self._stage.link.indices, minlength=len(self.site_of))
+        return WarmStage(SecondStage(elastic, link)), soft
 
     def as_program(self) -> SecondStage:
         return self._stage
 
-    def surely_operates(self, most: Floats, clock: Clock) -> bool:
-        return False
-
-    def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
-        return self.bracket(x, clock)[1]
-
-    def bracket(
-        self, x: Floats, clock: Clock, tolerance: float = 0.0, enough: float = -math.inf
+    def cost_bounds(
+        self, x: Floats, clock: Clock = UNLIMITED, tolerance: float = 0.0, cutoff: float = -math.inf
     ) -> tuple[float, float]:
         if self.integer:
-            known = self._plans.within(x * self.linked, clock, tolerance, enough)
+            known = self._plans.within(x * self.links.linked, clock, tolerance, cutoff)
             return known.low, known.high
-        cost = self._operator.relaxation(x, clock)
+        cost = self._warm.relaxation(x, clock)
         return cost, cost
 
     def plan(self, x: Floats, clock: Clock = UNLIMITED) -> tuple[Floats, float]:
         """At a design that can operate: the columns' values, and their cost."""
         if self.integer:
-            return self._plans.best(x * self.linked, clock)
-        cost = self._operator.relaxation(x)
-        return self._stage.program.snap(self._operator.plan()), cost
+            return self._plans.best(x * self.links.linked, clock)
+        cost = self._warm.relaxation(x)
+        return self._stage.program.snap(self._warm.plan()), cost
 
-    def _planes(self, x: Floats, part_costs: Floats, row_prices: Floats) -> Planes:
+    def _cut(self, x: Floats, part_costs: Floats, row_prices: Floats) -> Cut:
         link, parts = self._stage.link, len(part_costs)
         rows = self._row_of_link
         cell = self._part_of_row[rows] * len(x) + link.indices
         slope = np.bincount(cell, row_prices[rows] * link.data, parts * len(x)).reshape(parts, -1)
-        return Planes(part_costs + slope @ x, slope.astype(float))
+        return Cut(part_costs + slope @ x, slope.astype(float))
 
     @cached_property
     def _row_of_link(self) -> Indices:
         link = self._stage.link
         return np.repeat(np.arange(link.shape[0]), np.diff(link.indptr))
 
-    def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
-        operator = self._operator
-        cost = operator.relaxation(x, clock)
+    def optimality_cut(self, x: Floats, clock: Clock = UNLIMITED) -> Cut | None:
+        warm = self._warm
+        cost = warm.relaxation(x, clock)
         if cost == math.inf:
             return None
         costs = np.array([cost])
         if len(self.floor) > 1:
-            costs = self._columns_of_part @ (self._stage.program.cost * operator.plan())
-        return self._planes(x, costs, operator.row_prices())
+            costs = self._columns_of_part @ (self._stage.program.cost * warm.plan())
+        return self._cut(x, costs, warm.row_prices())
 
-    def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
-        operator, soft = self._elastic
-        operator.relaxation(x, clock)
-        violation = operator.plan()[len(self._stage.program.cost) :].reshape(2, -1).sum(axis=0)
+    def feasibility_cut(self, x: Floats, clock: Clock = UNLIMITED) -> Cut:
+        warm, soft = self._elastic
+        warm.relaxation(x, clock)
+        violation = warm.plan()[len(self._stage.program.cost) :].reshape(2, -1).sum(axis=0)
         by_part = total(self._part_of_row[soft], violation, len(self.floor))
-        return self._planes(x, by_part, operator.row_prices())
+        return self._cut(x, by_part, warm.row_prices())
 
     @cached_property
     def _serving_site(self) -> sparse.csr_matrix:
         """Sites by operating columns: a share of each column for each site whose loss stops it."""
-        groups = self.site_of == np.arange(self.site_count)[:, None]
+        groups = self.links.site_of == np.arange(self.links.site_count)[:, None]
         stopped = stopped_by(self._stage, self._low, self._high, groups)
         return sparse.csr_matrix(stopped.multiply(1 / np.maximum(stopped.sum(axis=0), 1)))
 
@@ -175,10 +161,10 @@ class General(Recourse):
         terms, direct = program.matrix[rows], self._stage.link[rows]
         lower, upper = program.row_lower[rows], program.row_upper[rows]
         wanted = np.where(lower > 0, lower, upper)
-        failing = np.flatnonzero(self.site_of >= 0)
+        failing = np.flatnonzero(self.links.site_of >= 0)
         own = direct[:, failing].multiply(x[failing])
         served = terms.multiply(plan) @ self._serving_site.T
-        served += own @ membership(self.site_of[failing], self.site_count).T
+        served += own @ membership(self.links.site_of[failing], self.links.site_count).T
         short = np.where(self._demand.shortfall, plan, 0.0)
         unmet, penalty = terms @ short, float(program.cost @ short)
         return Service(served.toarray() / wanted[:, None], unmet / wanted, cost, penalty)

@@ -12,10 +12,9 @@ from scipy import sparse
 
 from ...arrays.types import Floats, Indices, Mask
 from ...common.clock import UNLIMITED, Clock
-from ..risk.cuts import Planes
-from ..search.settings import SMALL_LPS
-from .base import SHORTAGE_TOLERANCE, Recourse, Service, by_site
+from .base import SHORTAGE_TOLERANCE, Effort, Links, Recourse, Service
 from .hub_prices import route_prices
+from .subproblems import Cut
 
 _BLOCK = 500_000  # entries at a time, to stay in cache and see the clock
 _MOST_TABULATED_HUBS = 24  # a table of 2**24 costs takes 130 MB
@@ -40,7 +39,7 @@ class Hub(Recourse):
     """`lost` marks the trips whose fallback is unmet demand, and no direct shipment."""
 
     name = "hub"
-    tactics = SMALL_LPS
+    effort = Effort.TINY_LPS
 
     def __init__(
         self,
@@ -49,22 +48,22 @@ class Hub(Recourse):
         customers: Sequence[Hashable],
         lost: Mask | None = None,
     ) -> None:
-        self.site_of, self.customers = site_of, customers
         inbound, outbound, origin, volume, fallback = vars(data).values()
         self._inbound, self._outbound, self._origin = inbound, outbound, origin
         self._volume, self._fallback = volume, fallback
         self._lost = np.isfinite(fallback) if lost is None else lost
-        self.linked = np.isfinite(inbound).any(axis=(0, 2)) | np.isfinite(outbound).any(axis=0)
+        linked = np.isfinite(inbound).any(axis=(0, 2)) | np.isfinite(outbound).any(axis=0)
+        self.links, self.customers = Links.of(site_of, linked), customers
         self._needy = np.isinf(fallback)
         # Feasibility cuts rule out the fallback of a needy trip, so any dear price can stand in.
         dearest = sum(
             np.max(leg, where=np.isfinite(leg), initial=0.0) for leg in (inbound, outbound)
         )
-        self._ceiling = np.where(self._needy, 2 * dearest or 1.0, fallback)
+        self._fallback_price = np.where(self._needy, 2 * dearest or 1.0, fallback)
         trips = len(volume)
         self._by_origin = sparse.csr_matrix((volume, (origin, np.arange(trips))))
         cheapest = (inbound.min(axis=1)[origin] + outbound).min(axis=1)
-        self.floor = self._by_origin @ np.minimum(cheapest, self._ceiling)
+        self.floor = self._by_origin @ np.minimum(cheapest, self._fallback_price)
 
     def _routes(self, hubs: Indices, clock: Clock) -> Iterator[tuple[slice, Floats]]:
         """For each block of trips, the cost through each pair of `hubs`, either way round."""
@@ -84,7 +83,7 @@ class Hub(Recourse):
     def _pairs(self) -> tuple[Indices, Indices, Indices, Floats]:
         """Trip, first hub, second hub and cost of the pairs that beat both of their hubs alone."""
         found = []
-        for trips, routes in self._routes(np.arange(len(self.site_of)), UNLIMITED):
+        for trips, routes in self._routes(np.arange(len(self.links.site_of)), UNLIMITED):
             alone = self._single[trips]
             trip, k, h = np.nonzero(np.triu(routes < np.minimum(alone[:, :, None], alone[:, None])))
             numbers = [index.astype(np.int32) for index in (trip + trips.start, k, h)]
@@ -101,7 +100,7 @@ class Hub(Recourse):
         data = HubData(
             inbound, outbound, self._origin, np.ones_like(self._volume), self._needy * 1.0
         )
-        return Hub(data, self.site_of, self.customers)
+        return Hub(data, self.links.site_of, self.customers)
 
     def _arrivals(self, x: Floats) -> Floats:
         """The unit cost of each trip by its last hub."""
@@ -109,8 +108,11 @@ class Hub(Recourse):
         to_last = self._inbound[:, opened].min(axis=1, initial=np.inf)
         return np.where(opened, to_last[self._origin] + self._outbound, np.inf)
 
-    def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
-        return float(self._volume @ np.minimum(self._arrivals(x).min(axis=1), self._fallback))
+    def cost_bounds(
+        self, x: Floats, clock: Clock = UNLIMITED, tolerance: float = 0.0, cutoff: float = -math.inf
+    ) -> tuple[float, float]:
+        cost = float(self._volume @ np.minimum(self._arrivals(x).min(axis=1), self._fallback))
+        return cost, cost
 
     def itinerary(self, x: Floats) -> tuple[Indices, Indices]:
         """Each trip's first hub, and its last (-1 if it falls back)."""
@@ -125,33 +127,37 @@ class Hub(Recourse):
         chosen = last[:, None] == np.arange(len(x))
         lost = (last < 0) & self._lost
         penalty = float(self._volume[lost] @ self._fallback[lost])
-        return Service(by_site(chosen * 1.0, self.site_of), lost * 1.0, self.cost(x), penalty)
+        return Service(
+            self.links.by_site(chosen * 1.0), lost * 1.0, self.cost_bounds(x)[1], penalty
+        )
 
-    def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
+    def optimality_cut(self, x: Floats, clock: Clock = UNLIMITED) -> Cut | None:
         if self._needy.any():
-            constant, slope = self.shortage(x, clock)
+            constant, slope = self.feasibility_cut(x, clock)
             if (constant - slope @ x).max() > SHORTAGE_TOLERANCE:
                 return None
-        return self._planes(x, clock)
+        return self._cut(x, clock)
 
-    def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
-        return self._stranded._planes(x, clock)
+    def feasibility_cut(self, x: Floats, clock: Clock = UNLIMITED) -> Cut:
+        return self._stranded._cut(x, clock)
 
-    def _planes(self, x: Floats, clock: Clock) -> Planes:
-        """Prices and hub tolls with `price - toll[k] - toll[l] <= cost` on every route."""
-        support = np.flatnonzero((x > 0) & self.linked)
-        price, toll = self._ceiling.copy(), np.zeros_like(self._single)
+    def _cut(self, x: Floats, clock: Clock) -> Cut:
+        """Prices, and hub multipliers m, with `price - m[k] - m[l] <= cost` on every route."""
+        support = np.flatnonzero((x > 0) & self.links.linked)
+        price, multiplier = self._fallback_price.copy(), np.zeros_like(self._single)
         if len(support):
             for trips, routes in self._routes(support, clock):
-                price[trips], toll[trips, support] = route_prices(routes, price[trips], x[support])
-        toll = np.maximum(toll, price[:, None] - self._single)
+                price[trips], multiplier[trips, support] = route_prices(
+                    routes, price[trips], x[support]
+                )
+        multiplier = np.maximum(multiplier, price[:, None] - self._single)
 
         trip, k, h, cost = self._pairs
         saving = price[trip] - cost
         tempting = np.flatnonzero(saving > 0)
         saving, k, h = saving[tempting], k[tempting], h[tempting]
         row = trip[tempting].astype(np.intp) * len(x)
-        first, second, flat = row + k, row + h, toll.ravel()
+        first, second, flat = row + k, row + h, multiplier.ravel()
         # Tolls on closed hubs leave the cut tight, so those pay for what they would save
         # with an open partner. Two closed hubs then share what is left.
         closed = x == 0
@@ -163,14 +169,16 @@ class Hub(Recourse):
         half, extra = (saving - flat[first] - flat[second]) / 2, np.zeros_like(flat)
         np.maximum.at(extra, first, half)
         np.maximum.at(extra, second, half)
-        return Planes(self._by_origin @ price, self._by_origin @ (flat + extra).reshape(toll.shape))
+        return Cut(
+            self._by_origin @ price, self._by_origin @ (flat + extra).reshape(multiplier.shape)
+        )
 
     def cost_table(self, x: Floats, sites: Indices, clock: Clock) -> Floats | None:
         if len(sites) > _MOST_TABULATED_HUBS:
             return None
         # Of a site's columns, only one is a hub; the others, or a closed one, route nothing.
-        rank = (x > 0.5) * (1 + self.linked)
-        varying = np.array([((self.site_of == j) * rank).argmax() for j in sites], dtype=int)
+        rank = (x > 0.5) * (1 + self.links.linked)
+        varying = np.array([((self.links.site_of == j) * rank).argmax() for j in sites], dtype=int)
         sure = np.setdiff1d(np.flatnonzero(x > 0.5), varying)
         count, table = len(varying), np.zeros(2 ** len(varying))
         size = max(1, _BLOCK // 8 >> count)

@@ -15,10 +15,10 @@ _GAIN = 1e-11  # of a trip's fallback: a smaller one is rounding
 
 
 def route_prices(routes: Floats, fallback: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """The dual price of each trip, and its toll at each hub.
+    """The dual price of each trip, and its multiplier at each hub.
 
     `routes[c, k, l]` is symmetric, with single hubs on the diagonal. A trip that cycles keeps its
-    last duals; the caller raises tolls until they are feasible, so the cut is valid regardless.
+    last duals; the caller raises multipliers until they are feasible, so the cut is still valid.
     """
     trips, hubs = len(routes), len(x)
     # A column is its cost and up to three rows. Row 0 is the unit to ship, rows 1.. are the hubs,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from ...arrays.types import Floats
 from ...common.clock import UNLIMITED, Clock, OutOfTime
-from .warm_stage import Operator
+from .warm_stage import WarmStage
 
 _MOST_KEPT = 20_000_000  # numbers in all the plans that are remembered
 
@@ -35,8 +35,8 @@ class Known:
         if math.isclose(self.low, self.high, rel_tol=1e-9) or self.low > self.high:
             self.low = self.high
 
-    def is_within(self, tolerance: float, enough: float) -> bool:
-        close = self.high - self.low <= tolerance or self.high <= enough
+    def is_within(self, tolerance: float, cutoff: float) -> bool:
+        close = self.high - self.low <= tolerance or self.high <= cutoff
         return self.low >= self.high or (self.plan is not None and close)
 
 
@@ -44,24 +44,24 @@ class IntegerPlans:
     """Threads may narrow different states at once."""
 
     def __init__(
-        self, operator: Operator, guess: Guess | None = None, polish: Polish | None = None
+        self, warm: WarmStage, guess: Guess | None = None, polish: Polish | None = None
     ) -> None:
-        self._operator, self._guess, self._polish = operator, guess or self._by_diving, polish
+        self._warm, self._guess, self._polish = warm, guess or self._by_diving, polish
         self._known: dict[bytes, Known] = {}
         self._one_at_a_time = threading.Lock()
 
     def _by_diving(self, x: Floats, clock: Clock) -> tuple[float, Floats | None]:
-        low = self._operator.relaxation(x, clock)
-        return low, self._operator.dive(math.inf, clock) if math.isfinite(low) else None
+        low = self._warm.relaxation(x, clock)
+        return low, self._warm.dive(math.inf, clock) if math.isfinite(low) else None
 
     def _cost_of(self, plan: Floats | None) -> float:
-        return math.inf if plan is None else self._operator.cost_of(plan)
+        return math.inf if plan is None else self._warm.cost_of(plan)
 
     def _first_look(self, x: Floats, clock: Clock) -> Known:
         key = (x + 0.0).tobytes()
         with self._one_at_a_time:
             if key not in self._known:
-                if len(self._known) * len(self._operator.stage.program.cost) > _MOST_KEPT:
+                if len(self._known) * len(self._warm.stage.program.cost) > _MOST_KEPT:
                     self._known.clear()
                 low, plan = self._guess(x, clock)
                 self._known[key] = Known(low, low if low == -math.inf else math.inf, None)
@@ -69,24 +69,24 @@ class IntegerPlans:
             return self._known[key]
 
     def within(
-        self, x: Floats, clock: Clock, tolerance: float = 0.0, enough: float = -math.inf
+        self, x: Floats, clock: Clock, tolerance: float = 0.0, cutoff: float = -math.inf
     ) -> Known:
-        """Until the bounds are within `tolerance`, or a plan costs no more than `enough`.
+        """Until the bounds are within `tolerance`, or a plan costs no more than `cutoff`.
 
         With an infinite tolerance there is no MIP, unless nothing else finds a plan.
         """
         known = self._first_look(x, clock)
         while self._polish and tolerance and known.tries < len(_TRIES) and known.plan is not None:
-            if known.is_within(tolerance, enough):
+            if known.is_within(tolerance, cutoff):
                 break
             plan = self._polish(x, known.plan, known.low, _TRIES[known.tries])
             known.offer(self._cost_of(plan), plan)
             known.tries += 1
-        if not known.is_within(tolerance, enough):
-            outcome = self._operator.branch(x, clock, tolerance, known.plan, enough)
+        if not known.is_within(tolerance, cutoff):
+            outcome = self._warm.branch(x, clock, tolerance, known.plan, cutoff)
             known.low = max(known.low, outcome.bound)
             known.offer(self._cost_of(outcome.x), outcome.x)
-            if not outcome.finished and known.high > enough:
+            if not outcome.finished and known.high > cutoff:
                 raise OutOfTime
             if tolerance == 0 and outcome.finished:
                 known.low = known.high

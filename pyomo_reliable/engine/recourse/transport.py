@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +14,12 @@ from ...arrays.program import SecondStage
 from ...arrays.tolerances import SAME
 from ...arrays.types import Floats, Indices, Mask
 from ...common.clock import UNLIMITED, Clock
-from ..risk.cuts import Planes
-from .base import Recourse, Service, by_site
+from .base import Links, Recourse, Service
 from .integer_plans import IntegerPlans
 from .packing import pack
+from .subproblems import Cut
 from .transport_lp import TransportData, TransportLP
-from .warm_stage import Operator
+from .warm_stage import WarmStage
 
 _CAPACITY = 256.0  # what each capacity is scaled to, so that tolerances on it are slight
 
@@ -35,7 +35,6 @@ class Transport(Recourse):
         customers: Sequence[Hashable],
         lost: Mask | None = None,
     ) -> None:
-        self.site_of, self.customers = site_of, customers
         self.integer, self.supermodular = single_source, not single_source
         self.name = "single sourcing" if single_source else "capacitated"
         useless = (data.cost > data.fallback[:, None]) | (data.limit == 0)
@@ -47,7 +46,7 @@ class Transport(Recourse):
         unit = power_of_two(np.where(capacity > 0, capacity, load.max(axis=0)) / _CAPACITY)
         self._data = TransportData(cost, data.fallback, load / unit, capacity / unit, data.limit)
         self._lost = np.isfinite(data.fallback) if lost is None else lost
-        self.linked = np.asarray(np.isfinite(cost).any(axis=0))
+        self.links, self.customers = Links.of(site_of, np.isfinite(cost).any(axis=0)), customers
         self.lp_columns = int(np.isfinite(cost).sum())
         least = np.minimum(cost.min(axis=1), data.fallback)
         self.floor = np.array([least[np.isfinite(least)].sum()])
@@ -62,7 +61,7 @@ class Transport(Recourse):
 
     @cached_property
     def _plans(self) -> IntegerPlans:
-        return IntegerPlans(Operator(self.as_program()), self._packed, self._polished)
+        return IntegerPlans(WarmStage(self.as_program()), self._packed, self._polished)
 
     def _packed(self, x: Floats, clock: Clock) -> tuple[float, Floats | None]:
         relaxed = self._lp.solve(x, clock)
@@ -93,30 +92,26 @@ class Transport(Recourse):
         return SecondStage(program, link)
 
     def _seen(self, x: Floats) -> Floats:
-        return np.where(self.linked, x, 0.0)
+        return np.where(self.links.linked, x, 0.0)
 
-    def cost(self, x: Floats, clock: Clock = UNLIMITED) -> float:
-        return self.bracket(x, clock)[1]
-
-    def bracket(
-        self, x: Floats, clock: Clock, tolerance: float = 0.0, enough: float = -math.inf
+    def cost_bounds(
+        self, x: Floats, clock: Clock = UNLIMITED, tolerance: float = 0.0, cutoff: float = -math.inf
     ) -> tuple[float, float]:
         if self.integer:
-            known = self._plans.within(self._seen(x), clock, tolerance, enough)
+            known = self._plans.within(self._seen(x), clock, tolerance, cutoff)
             return known.low, known.high
         cost = self._lp.solve(self._seen(x), clock)
         return cost, cost
 
-    def planes(self, x: Floats, clock: Clock = UNLIMITED) -> Planes | None:
-        return None if self._lp.solve(self._seen(x), clock) == math.inf else self._lp.planes()
+    def optimality_cut(self, x: Floats, clock: Clock = UNLIMITED) -> Cut | None:
+        return None if self._lp.solve(self._seen(x), clock) == math.inf else self._lp.cut()
 
-    def planes_along(self, points: Floats, clock: Clock) -> Iterator[Planes | None]:
-        self._lp.narrow_to(np.asarray(points.any(axis=0)))
-        return super().planes_along(points, clock)
+    def focus_on(self, columns: Mask) -> None:
+        self._lp.narrow_to(columns)
 
-    def shortage(self, x: Floats, clock: Clock = UNLIMITED) -> Planes:
+    def feasibility_cut(self, x: Floats, clock: Clock = UNLIMITED) -> Cut:
         self._shortage_lp.solve(self._seen(x), clock)
-        return self._shortage_lp.planes()
+        return self._shortage_lp.cut()
 
     def shares(self, x: Floats, clock: Clock = UNLIMITED) -> tuple[Floats, float]:
         """At a design that can operate: `TransportData.table`, and the cost."""
@@ -130,5 +125,5 @@ class Transport(Recourse):
         shares, cost = self.shares(x, clock)
         penalty = float(shares[self._lost, -1] @ self._data.fallback[self._lost])
         return Service(
-            by_site(shares[:, :-1], self.site_of), shares[:, -1] * self._lost, cost, penalty
+            self.links.by_site(shares[:, :-1]), shares[:, -1] * self._lost, cost, penalty
         )

@@ -12,7 +12,7 @@ from ...arrays import highs
 from ...arrays.program import Program
 from ...arrays.types import Floats, Indices, Mask
 from ...common.clock import Clock
-from ..risk.cuts import Planes
+from .subproblems import Cut
 
 _SMALL = 5_000  # arcs: an LP with fewer is solved sooner than it is loaded again
 _MOST_SPARE = 0.7  # unused columns for each one in use
@@ -85,7 +85,7 @@ class TransportData:
         free = np.where(np.isfinite(self.cost), 0.0, np.inf)
         return replace(self, cost=free, fallback=np.isinf(self.fallback) * 1.0)
 
-    def planes(self, price: Floats) -> Planes:
+    def cut(self, price: Floats) -> Cut:
         """Given the demand prices, each site's best use of its capacity is a knapsack."""
         price = np.minimum(price, self.fallback)
         gain = np.maximum(price[:, None] - self.cost, 0.0) * self.limit
@@ -98,7 +98,7 @@ class TransportData:
         room = self.capacity[full, None] - (np.cumsum(load, axis=1) - load)
         taken = np.divide(room, load, out=np.ones_like(room), where=load > 0).clip(0.0, 1.0)
         slope[full] = (gain[rows, order] * taken).sum(axis=1)
-        return Planes(np.array([price.sum()]), slope[None])
+        return Cut(np.array([price.sum()]), slope[None])
 
 
 class TransportLP:
@@ -147,5 +147,5 @@ class TransportLP:
         shares[:, np.append(self._columns, -1)] = self._part.table(self._lp.values())
         return shares
 
-    def planes(self) -> Planes:
-        return self.data.planes(self._lp.row_prices()[: len(self.data.cost)])
+    def cut(self) -> Cut:
+        return self.data.cut(self._lp.row_prices()[: len(self.data.cost)])

@@ -18,7 +18,7 @@ _MOST_ROUNDINGS = 50  # past this, a dive that must beat a target is slower than
 _EXACT = 1e-9  # the relative gap of a MIP whose cost is reported as exact
 
 
-class Operator:
+class WarmStage:
     """A warm-started LP of the second stage, with a MIP behind it for integer plans.
 
     A row on one column, such as `ship <= demand * open`, is kept as a bound, and costs no pivots.
@@ -94,15 +94,15 @@ class Operator:
         return bool(np.all(np.abs(whole - np.round(whole)) < NOISE))
 
     def solve(
-        self, x: Floats, clock: Clock = UNLIMITED, enough: float = -math.inf
+        self, x: Floats, clock: Clock = UNLIMITED, cutoff: float = -math.inf
     ) -> tuple[float, Floats | None]:
-        """The exact cost, and a plan if that is finite; or any plan that costs at most `enough`."""
+        """The exact cost, and a plan if that is finite; or any plan that costs at most `cutoff`."""
         cost = self.relaxation(x, clock)
         if not math.isfinite(cost):
             return cost, None
         if self.is_whole(plan := self.plan()):
             return cost, plan
-        if cost < enough and (dived := self.dive(enough, clock)) is not None:
+        if cost < cutoff and (dived := self.dive(cutoff, clock)) is not None:
             return self.cost_of(dived), dived
         outcome = self.branch(x, clock)
         if not outcome.finished:
@@ -118,15 +118,15 @@ class Operator:
         clock: Clock,
         tolerance: float = 0.0,
         start: Floats | None = None,
-        enough: float = -math.inf,
+        cutoff: float = -math.inf,
     ) -> highs.Outcome:
-        """The MIP, to within an absolute `tolerance`. It stops at a plan that costs `enough`."""
+        """The MIP, to within an absolute `tolerance`. It stops at a plan that costs `cutoff`."""
         whole = self.stage.at(x)
         used = np.flatnonzero(~forced_to_zero(whole))
         program = whole.take(np.arange(len(whole.row_lower)), used)
 
         def attempt(scaled: Program, unit: float) -> highs.Outcome:
-            limits = {"mip_abs_gap": min(tolerance / unit, 1e30), "objective_target": enough / unit}
+            limits = {"mip_abs_gap": min(tolerance / unit, 1e30), "objective_target": cutoff / unit}
             known = None if start is None else start[used]
             return highs.solve(scaled, _EXACT, clock, known, **limits, **highs.SMALL_MIP)
 
@@ -136,9 +136,9 @@ class Operator:
             plan[used] = program.snap(outcome.x)
         return highs.Outcome(outcome.bound, plan, outcome.finished)
 
-    def dive(self, enough: float, clock: Clock) -> Floats | None:
+    def dive(self, cutoff: float, clock: Clock) -> Floats | None:
         """From the last relaxation, round a column at a time. That is far quicker than a MIP."""
-        for _ in range(len(self._integer) + 1 if enough == math.inf else _MOST_ROUNDINGS):
+        for _ in range(len(self._integer) + 1 if cutoff == math.inf else _MOST_ROUNDINGS):
             plan = self.plan()
             part = (plan[self._integer] + NOISE) % 1
             if part.max() < 2 * NOISE:
@@ -150,7 +150,7 @@ class Operator:
             for lower, upper in ((raised, before[1]), (before[0], lowered)):
                 if lower[column] <= upper[column]:
                     self._set_bounds(lower, upper)
-                    if (cost := self._lp.solve(clock)) <= enough and cost < math.inf:
+                    if (cost := self._lp.solve(clock)) <= cutoff and cost < math.inf:
                         break
             else:
                 break

@@ -1,220 +1,173 @@
-"""What is minimised after the first stage: the law, `conservativeness` and `cvar` together."""
+"""The interface of a risk: bound one design's cost over all scenarios, and cut under it."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.types import Floats
+from ...arrays.types import Floats, Mask
 from ...common.clock import UNLIMITED, Clock
-from ...disruption import laws
-from ...disruption.laws import Blend, Finite, Nested
-from ...errors import ReliableLocationError
+from ...disruption import importance
+from ...disruption.laws import Finite, Law
 from ..problem import Problem
-from .cuts import FEASIBILITY, TOTAL, Cuts
+from .cuts import FEASIBILITY, TOTAL, Cuts, clipped
+from .scenario_cuts import expected_cuts
+
+WIDEST_USEFUL_GAP = 0.01  # bounds from the likely states that are further apart lose to a sample
+SAMPLE_SIZE = 2000
+_SEED = 2015  # unlike the default seed of the samples that designs are optimised on
+_MOST_KINDS = 3  # of site, such as plants and depots, that are counted apart
+_FEW_SITES = 12  # among fewer, a tree is small without counts
 
 
 @dataclass(frozen=True)
 class Valuation:
-    """Bounds on the risk of a design. Its expected cost under `law` is at least `lower`."""
+    """Bounds on the risk of one design."""
 
     lower: float
     upper: float
-    law: Blend
+    law: Finite | None = None
+    """If the design has a bad law of its own: one under which it costs at least `lower`."""
 
 
-class Risk:
-    """The expected cost under one law, `base`. Each subclass is a risk that is at least that.
+class Breakdown(NamedTuple):
+    """What a report of the expected operating cost is worked out from."""
 
-    Cuts for `base` are cheap and come part by part. Where the risk can be higher, because the
-    worst law or the tail depends on the design, cuts on the total make up the difference.
+    law: Finite | None = None
+    """Scenarios, if they can be listed. Otherwise the cost is `operating`."""
+    operating: float = math.nan
+    doubt: float = 0.0
+    """How much more the true cost may be."""
+    draws: importance.Draws | None = None
+
+
+class Risk(ABC):
+    """R(x): what is minimised besides the first stage's own cost.
+
+    A method supplies `cuts` and `bounds`. The master has a theta for each entry of `floor`.
     """
 
-    sampled = False
-    """The law is a sample, so bounds hold for that sample only."""
+    is_sampled = False
+    """The law is a sample, so the bounds hold for that sample only."""
+    is_partial = False
+    """Only the likely states of the law are solved."""
+    law_varies = False
+    """Each design has a law of its own."""
 
-    def __init__(self, problem: Problem, law: Blend) -> None:
-        self._problem, self._recourse = problem, problem.recourse
-        self._normal = Finite.nothing_down(len(problem.sites))
-        self.base, shares = self._recourse.as_base(law)
-        self._bands = len(shares)
-        self.floor = np.outer(shares, self._recourse.floor).ravel()
+    def __init__(self, problem: Problem, law: Law) -> None:
+        self.problem, self.recourse, self.links = problem, problem.recourse, problem.links
+        self.law = law
+        """Every design's risk is at least its expected cost under this."""
+        self.floor = self.recourse.floor
         """A lower bound for each theta."""
-        self.tactics = self._recourse.tactics
-        self.is_partial = any(
-            isinstance(part, laws.Independent | laws.Product)
-            and not self._recourse.has_formula_for(part)
-            for _, part in self.base
-        )
-        """Only the likely states of the law are solved."""
-        if self.is_partial:
-            self.tactics = replace(self.tactics, cut_period=1)
-        self.tight = not self._recourse.integer and not self.is_partial
-        """At a design, `cuts` reach the risk."""
-        self.share_of_gap = 0.01 if self.tight else 0.4
-        """How much of the allowed gap a valuation may use. MIPs are worth stopping early."""
 
-    def _expected_cuts(
-        self, x: Floats, law: Blend, bands: int, clock: Clock, coarse: bool = False
-    ) -> Cuts:
-        batches = []
-        for share, part in law:
-            cuts = self._recourse.expected_cuts(x, part, bands, clock, coarse)
-            if cuts.proves_infeasible:
-                return cuts
-            batches.append(cuts.scaled(share))
-        return reduce(add, batches)
-
-    def _total_cut(self, x: Floats, law: Blend, clock: Clock) -> Cuts:
-        cuts = self._expected_cuts(x, law, 1, clock)
-        return self._sharpened(cuts if cuts.proves_infeasible else cuts.total())
-
-    def _sharpened(self, cuts: Cuts) -> Cuts:
-        return self._recourse.sharpened(cuts, self.floor, self._problem.first.integer)
-
+    @abstractmethod
     def cuts(self, x: Floats, clock: Clock = UNLIMITED, coarse: bool = False) -> Cuts:
-        """Cuts made at any point, fractional or not, without a search or a MIP."""
-        recourse = self._recourse
-        if not recourse.monotone and recourse.planes(x, clock) is None:
-            return recourse.feasibility_cuts(x, self._normal.up[0], clock)
-        return self._sharpened(self._expected_cuts(x, self.base, self._bands, clock, coarse))
+        """Made at any point, fractional or not, with no MIP. `coarse` ones may be weaker."""
+
+    @abstractmethod
+    def bounds(
+        self, x: Floats, clock: Clock = UNLIMITED, tolerance: float = 0.0, cutoff: float = math.inf
+    ) -> Valuation:
+        """At a design. They may stop within `tolerance`, or once the lower one passes `cutoff`."""
+
+    @property
+    def has_exact_cuts(self) -> bool:
+        """At a design, `cuts` reach the risk."""
+        return not (self.recourse.integer or self.is_partial or self.law_varies)
 
     def estimate(self, x: Floats, clock: Clock) -> float:
-        """A lower bound on the risk of a design that takes no search and no MIP."""
-        return self._relaxation(x, self.base, clock)
+        """A lower bound at a design, which takes no search and no MIP."""
+        return self.bounds(x, clock, math.inf).lower
 
-    def _relaxation(self, x: Floats, law: Blend, clock: Clock) -> float:
-        return sum(w * self._recourse.expected_relaxation(x, part, clock) for w, part in law)
+    def enforcing_cuts(self, x: Floats, valuation: Valuation, clock: Clock = UNLIMITED) -> Cuts:
+        """Cuts that hold a design to its valuation, where `cuts` fall short of it."""
+        law = valuation.law
+        cuts = self.cuts(x, clock) if law is None else self.total_cut(x, law, clock)
+        falls_short = self.recourse.integer or (law is None and not self.has_exact_cuts)
+        if falls_short and self.links_are_binary:
+            return Cuts.joined([self.no_good(x, valuation.lower), cuts])
+        return cuts
+
+    def learn(self, x: Floats, valuation: Valuation, clock: Clock) -> bool:
+        """Take note of a valuation. Returns whether `cuts` have just become stronger."""
+        return False
 
     def cuts_from_memory(self, x: Floats, clock: Clock) -> Cuts | None:
         """Cuts that take no LP of the recourse, if this risk has any."""
         return None
 
-    def learn(self, x: Floats, valuation: Valuation, margin: float, clock: Clock) -> bool:
-        """Take note of a valuation. Returns whether it has changed the `tactics`."""
-        return False
+    def inherits_cuts_from(self, other: Risk) -> bool:
+        """Whether the other's cuts hold for this risk too."""
+        return other.recourse is self.recourse and other.problem.is_like(self.problem)
 
-    def value(
-        self, x: Floats, clock: Clock = UNLIMITED, tolerance: float = 0.0, enough: float = math.inf
-    ) -> Valuation:
-        """The risk of a design. It may be left within `tolerance`, or once it passes `enough`."""
-        recourse = self._recourse
-        if not recourse.monotone and recourse.bracket(x, clock, math.inf)[1] == math.inf:
-            return Valuation(math.inf, math.inf, ((1.0, self._normal),))
-        return self._value(x, clock, tolerance, enough)
+    def breakdown(self, x: Floats, clock: Clock, tolerance: float) -> Breakdown:
+        """For a design that can operate: its scenarios, or else close bounds, or else a sample."""
+        opened = self.links.open_sites(x)
+        if self.law.is_listable(opened):
+            return Breakdown(self.law.listed(opened))
+        if not self.is_sampled:
+            found = self.bounds(x, UNLIMITED, tolerance)
+            doubt = found.upper - found.lower
+            if doubt <= WIDEST_USEFUL_GAP * abs(self.problem.first_cost(x) + found.lower):
+                return Breakdown(None, found.lower, doubt)
+        draws = importance.draw(self.law, opened, SAMPLE_SIZE, np.random.default_rng(_SEED))
+        return Breakdown(draws.law, draws=draws)
 
-    def _value(self, x: Floats, clock: Clock, tolerance: float, enough: float) -> Valuation:
-        return self._expectation(x, self.base, clock, tolerance, enough)
+    def site_counts(self, most: int) -> Floats:
+        """Rows that count the safest sites of each kind, in up to `most` steps.
 
-    def _expectation(
-        self, x: Floats, law: Blend, clock: Clock, tolerance: float, enough: float = math.inf
-    ) -> Valuation:
-        enough = enough if len(law) == 1 else math.inf
-        lower = upper = 0.0
-        for share, part in law:
-            low, high = self._recourse.expected_bracket(x, part, clock, tolerance, enough)
-            lower, upper = lower + share * low, upper + share * high
-        return Valuation(lower, upper, law)
+        Under capacities, most of the gap is in how many of those open, and not in which.
+        """
+        site_of, kind = self.links.site_of, self.links.kind
+        switches = self.problem.first.binary & (site_of >= 0)
+        rows: list[Floats] = [np.zeros((0, len(site_of)))]
+        if not most or switches.sum() < _FEW_SITES:
+            return rows[0]
+        kinds = np.unique(kind[switches])
+        for alike in [kind == k for k in kinds] if len(kinds) <= _MOST_KINDS else [True]:
+            members, place = np.flatnonzero(switches & alike), np.full(len(site_of), np.inf)
+            safest_first = np.argsort(self.problem.failure[site_of[members]], kind="stable")
+            place[members[safest_first]] = np.arange(len(members))
+            steps = max(1, min(most, len(members) // 2))
+            rows.append((place < np.linspace(0, len(members), steps + 1)[1:, None]) * 1.0)
+        return np.vstack(rows)
 
-    def cuts_reaching(self, x: Floats, valuation: Valuation, clock: Clock = UNLIMITED) -> Cuts:
-        """Cuts that hold a design to its valuation, where `cuts` fall short of it."""
-        unlisted = self.is_partial and valuation.law is self.base
-        if not self._recourse.integer and not (unlisted and self.links_are_binary):
-            return self._total_cut(x, valuation.law, clock)
-        batches = [self.no_good(x, valuation.lower)]
-        if (unlisted or valuation.law is not self.base) and valuation.lower < math.inf:
-            batches.append(self._total_cut(x, valuation.law, clock))
-        return Cuts.joined(batches)
+    def total_cut(self, x: Floats, law: Finite, clock: Clock) -> Cuts:
+        """One cut on the sum of the thetas, under a law that costs no design more than its risk."""
+        cuts = expected_cuts(self.recourse, x, law, clock)
+        return self.clipped(cuts if cuts.proves_infeasible else cuts.total())
+
+    def clipped(self, cuts: Cuts) -> Cuts:
+        return clipped(cuts, self.floor, self.problem.first.integer, self.links.nonnegative)
 
     def no_good(self, x: Floats, cost: float) -> Cuts:
         """The cut of Laporte and Louveaux for a binary design: exact there, and idle elsewhere."""
-        recourse = self._recourse
-        flips = np.where(x > 0.5, -1.0, 1.0) * recourse.linked
-        if recourse.monotone:
-            flips[(x > 0.5) & (recourse.site_of >= 0)] = 0.0  # closing a site cannot help
+        flips = np.where(x > 0.5, -1.0, 1.0) * self.links.linked
+        if self.recourse.monotone:
+            flips[(x > 0.5) & (self.links.site_of >= 0)] = 0.0  # closing a site cannot help
         if cost == math.inf:
             return Cuts.of(1 + flips @ x, flips[None], FEASIBILITY)
         drop = max(cost - self.floor.sum(), 0.0)
         return Cuts.of(cost + drop * (flips @ x), drop * flips[None], TOTAL)
 
     @property
-    def decomposes(self) -> bool:
-        """Whether cuts can close the gap at all."""
-        exact_cuts = not self._recourse.integer or self.links_are_binary
-        return exact_cuts and bool(np.isfinite(self.floor).all())
+    def links_are_binary(self) -> bool:
+        first = self.problem.first
+        settled: Mask = (first.lower == first.upper) & np.isin(first.lower, (0, 1))
+        return bool((first.binary | settled)[self.links.linked].all())
 
     @property
-    def links_are_binary(self) -> bool:
-        first = self._problem.first
-        settled = (first.lower == first.upper) & np.isin(first.lower, (0, 1))
-        return bool((first.binary | settled)[self._recourse.linked].all())
-
-    def _options(self) -> tuple[object, ...]:
-        problem = self._problem
-        return (
-            problem.failure.tobytes(),
-            problem.distribution,
-            problem.conservativeness,
-            problem.cvar,
-        )
-
-    def inherits_cuts_from(self, other: Risk) -> bool:
-        """Cuts hold for the same risk, and for a monotone recourse whose failures have grown."""
-        if other._recourse is not self._recourse:
-            return False
-        if other._options() == self._options():
-            return True
-        if type(other) is not Risk:
-            return False
-        if len(self.base) > 1 or len(other.base) > 1:
-            return False
-        mine, theirs = self.base[0][1], other.base[0][1]
-        if isinstance(mine, Finite) or isinstance(theirs, Finite):
-            return False
-        recourse = self._recourse
-        alike = type(mine) is type(theirs) and not isinstance(mine, laws.Product)
-        comparable = alike or (isinstance(mine, Nested) and recourse.supermodular)
-        comparable = recourse.monotone and (comparable or not theirs.failure.any())
-        return comparable and all(mine.failure >= theirs.failure)
+    def decomposes(self) -> bool:
+        """Whether cuts can close the gap at all."""
+        can_enforce = not self.recourse.integer or self.links_are_binary
+        return can_enforce and bool(np.isfinite(self.floor).all())
 
 
-class TailRisk(Risk):
-    """The CVaR of a listed law, where no rescaling gives it."""
-
-    def __init__(self, problem: Problem, disrupted: Blend) -> None:
-        if not laws.is_listable(disrupted):
-            raise ReliableLocationError(
-                "cvar under independent failures or causes needs every state listed, which is too "
-                f"many past {laws.MOST_ENUMERATED_SITES} sites. Use distribution=Sample("
-                f"{problem.distribution!r}, size=500) for an estimate, or the default worst case "
-                "for a guarantee."
-            )
-        super().__init__(problem, weighted(problem, disrupted))
-        self._listed = laws.listed(disrupted).merged()
-        self.tactics = replace(self.tactics, stabilises=True)
-
-    def _tail(self, costs: Floats) -> Blend:
-        assert self._problem.cvar
-        return weighted(self._problem, ((1.0, self._listed.tail(costs, self._problem.cvar)),))
-
-    def cuts(self, x: Floats, clock: Clock = UNLIMITED, coarse: bool = False) -> Cuts:
-        cuts = super().cuts(x, clock)
-        if cuts.proves_infeasible:
-            return cuts
-        tail = self._tail(self._recourse.relaxed_costs(x, self._listed, clock))
-        return Cuts.joined([cuts, self._total_cut(x, tail, clock)])
-
-    def _value(self, x: Floats, clock: Clock, tolerance: float, enough: float) -> Valuation:
-        tolerance = tolerance if tolerance == math.inf else 0.0  # the tail needs the true order
-        tail = self._tail(self._recourse.scenario_costs(x, self._listed, clock, tolerance))
-        return self._expectation(x, tail, clock, tolerance)
-
-
-def weighted(problem: Problem, disrupted: Blend) -> Blend:
-    """The disrupted law and nothing down, mixed by the conservativeness."""
-    weight, normal = problem.conservativeness, Finite.nothing_down(len(problem.sites))
-    return laws.blend((1 - weight, normal), *((weight * share, law) for share, law in disrupted))
+Choose = Callable[[Law], Risk]
+"""Gives the method for an expectation, to a method that is built from others."""

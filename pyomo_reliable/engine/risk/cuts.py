@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,17 +14,6 @@ from ...arrays.types import Floats, Indices, Mask
 
 TOTAL = -1
 FEASIBILITY = -2
-
-
-class Planes(NamedTuple):
-    """For each part of the cost in one scenario: `cost >= constant - slope @ x`, at every x."""
-
-    constant: Floats
-    slope: Floats
-    """Parts by first-stage columns."""
-
-    def at(self, x: Floats) -> float:
-        return float((self.constant - self.slope @ x).sum())
 
 
 @dataclass(frozen=True)
@@ -38,8 +27,8 @@ class Cuts:
     constant: Floats
     slope: sparse.csr_matrix
     """Cuts by first-stage columns."""
-    on_tolls: sparse.csr_matrix | None = None
-    """Cuts by sites: further terms on the left, in the tolls of `worst_case/pool.py`."""
+    multipliers: sparse.csr_matrix | None = None
+    """Cuts by sites: more terms on the left, in the multipliers of `adversary/cut_model.py`."""
 
     @classmethod
     def of(cls, constant: Any, slope: Any, part: int | None = None) -> Cuts:
@@ -52,24 +41,30 @@ class Cuts:
     def joined(cls, batches: Sequence[Cuts]) -> Cuts:
         if len(batches) == 1:
             return batches[0]
-        sites = max(0 if cuts.on_tolls is None else cuts.on_tolls.shape[1] for cuts in batches)
+        sites = max(
+            0 if cuts.multipliers is None else cuts.multipliers.shape[1] for cuts in batches
+        )
         return cls(
             np.concatenate([cuts.part for cuts in batches]),
             np.concatenate([cuts.constant for cuts in batches]),
             sparse.vstack([cuts.slope for cuts in batches], format="csr"),
-            sparse.vstack([cuts.toll_terms(sites) for cuts in batches], "csr") if sites else None,
+            sparse.vstack([cuts.multiplier_terms(sites) for cuts in batches], "csr")
+            if sites
+            else None,
         )
 
     @property
-    def has_tolls(self) -> Mask:
+    def has_multipliers(self) -> Mask:
         return (
             np.zeros(len(self), bool)
-            if self.on_tolls is None
-            else np.diff(self.on_tolls.indptr) > 0
+            if self.multipliers is None
+            else np.diff(self.multipliers.indptr) > 0
         )
 
-    def toll_terms(self, sites: int) -> sparse.csr_matrix:
-        return sparse.csr_matrix((len(self), sites)) if self.on_tolls is None else self.on_tolls
+    def multiplier_terms(self, sites: int) -> sparse.csr_matrix:
+        return (
+            sparse.csr_matrix((len(self), sites)) if self.multipliers is None else self.multipliers
+        )
 
     def __len__(self) -> int:
         return len(self.part)
@@ -91,15 +86,11 @@ class Cuts:
     def take(self, keep: Mask) -> Cuts:
         if keep.all():
             return self
-        on_tolls = None if self.on_tolls is None else self.on_tolls[keep]
-        return Cuts(self.part[keep], self.constant[keep], self.slope[keep], on_tolls)
+        multipliers = None if self.multipliers is None else self.multipliers[keep]
+        return Cuts(self.part[keep], self.constant[keep], self.slope[keep], multipliers)
 
     def scaled(self, weight: float) -> Cuts:
         return self if weight == 1 else Cuts(self.part, weight * self.constant, weight * self.slope)
-
-    def __add__(self, other: Cuts) -> Cuts:
-        """Part by part; both must have one cut per part."""
-        return Cuts(self.part, self.constant + other.constant, self.slope + other.slope)
 
     def total(self) -> Cuts:
         return Cuts.of(self.constant.sum(), self.slope.sum(axis=0), TOTAL)

@@ -1,59 +1,89 @@
-"""Which risk a problem's law, `conservativeness` and `cvar` come to."""
+"""Which method serves which law and recourse. Nothing else in the package tests a law's type."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from ...disruption import laws
-from ...disruption.distributions import Sample
-from ...disruption.laws import Finite, Nested
+from ...disruption.ambiguity import Ambiguity, CauseMarginals, Marginals, PairLimits, Tail
+from ...disruption.laws import Causes, Independent, Law, Mixed, Nested, Product
 from ...errors import ReliableLocationError
 from ..problem import Problem
-from .base import Risk, TailRisk, weighted
-from .worst_law import KnowledgeRisk, WorstCaseRisk
+from ..recourse.assignment import Assignment
+from ..recourse.base import Recourse
+from .base import Choose, Risk
+from .independent_assignment import IndependentAssignment
+from .likely_states import LikelyStates
+from .listed import Listed
+from .nested_assignment import NestedAssignment
+from .product_assignment import ProductAssignment
+from .sampled import Sampled
+from .tail import ListedTail
+from .weighted_sum import WeightedSum
+from .worst_correlated import WorstCorrelated
+from .worst_law import WorstLaw
+from .worst_product import WorstProduct
 
-SAMPLE_SIZE = 200
-_NEGLIGIBLE = 1e-12  # a weight that makes a state count for feasibility alone
+
+class Method(NamedTuple):
+    law: type
+    recourse: type
+    risk: Callable[[Problem, Any, Choose], Risk]
+    applies: Callable[[Any, Recourse], bool] = lambda law, recourse: True
+
+
+def _is_short(law: Law, recourse: Recourse) -> bool:
+    return law.most_states() <= 256
+
+
+def _is_bounded(law: Law, recourse: Recourse) -> bool:
+    return recourse.monotone and bool(np.isfinite(recourse.floor).all())
+
+
+METHODS = [
+    Method(Nested, Assignment, NestedAssignment),
+    Method(Independent, Assignment, IndependentAssignment),
+    Method(Product, Assignment, ProductAssignment),
+    Method(Mixed, Assignment, WeightedSum),
+    Method(Law, Recourse, Listed, _is_short),
+    Method(Causes, Recourse, LikelyStates, _is_bounded),
+    Method(Mixed, Recourse, WeightedSum, _is_bounded),
+    Method(Law, Recourse, Listed, lambda law, recourse: law.is_listable()),
+    Method(Law, Recourse, Sampled),
+    Method(Tail, Recourse, ListedTail),
+    Method(Marginals, Recourse, WorstLaw),
+    Method(CauseMarginals, Recourse, WorstProduct),
+    Method(PairLimits, Recourse, WorstCorrelated),
+]
+"""The first that fits is used."""
+
+
+def method_for(problem: Problem, law: Law | Ambiguity) -> Risk:
+    recourse = problem.recourse
+    for method in METHODS:
+        fits = isinstance(law, method.law) and isinstance(recourse, method.recourse)
+        if fits and method.applies(law, recourse):
+            return method.risk(problem, law, partial(method_for, problem))
+    raise TypeError(f"No risk method serves {type(law).__name__} on {type(recourse).__name__}.")
 
 
 def risk_of(problem: Problem) -> Risk:
-    recourse, weight, level = problem.recourse, problem.conservativeness, problem.cvar
-    disrupted, known = problem.laws, problem.ambiguity
-    if weight == 0:
-        return Risk(problem, ((1.0, Nested(np.zeros_like(problem.failure))),))
-    law, is_nested = disrupted[0][1], len(disrupted) == 1
-    if is_nested and isinstance(law, Nested) and (not level or recourse.monotone or known):
-        rescaled = Nested(weight * laws.tail_marginals(law.failure, level)[1])
-        return (WorstCaseRisk if problem.needs_a_search else Risk)(problem, ((1.0, rescaled),))
-    refuse_an_unknown_tail(problem)
-    if level:
-        return TailRisk(problem, disrupted)
-    if laws.is_listable(disrupted) or recourse.can_bound(disrupted):
-        return (
-            KnowledgeRisk(problem)
-            if problem.needs_a_search
-            else Risk(problem, weighted(problem, disrupted))
-        )
-    if problem.needs_a_search:
-        raise ReliableLocationError(
-            f"{problem.distribution!r} has too many states to list, and an open site can make this "
-            "model dearer. Use distribution='worst_case', which covers it."
-        )
-    return sampled_risk(problem)
+    """What the problem's law, `conservativeness` and `cvar` come to."""
+    if problem.ambiguity is not None and problem.needs_a_search:
+        refuse_an_unknown_tail(problem)
+        return method_for(problem, problem.ambiguity)
+    if problem.cvar and problem.rescaled_law is None:
+        return method_for(problem, Tail(problem.law, problem.cvar))
+    return method_for(problem, problem.base_law)
 
 
 def refuse_an_unknown_tail(problem: Problem) -> None:
-    if problem.cvar and problem.needs_a_search and not isinstance(problem.ambiguity, Nested):
+    ambiguity = problem.ambiguity
+    if problem.cvar and problem.needs_a_search and ambiguity and not ambiguity.allows_cvar:
         raise ReliableLocationError(
             f"The worst cvar under {problem.distribution!r} is not known for this model. Drop "
             "cvar, or use distribution='worst_case', which covers it."
         )
-
-
-def sampled_risk(problem: Problem) -> Risk:
-    """A sample, plus the hardest state at a negligible weight so that the design can always run."""
-    sample = Sample(problem.distribution, SAMPLE_SIZE).laws(problem.sites, problem.failure)[0][1]
-    hardest = Finite(np.ones(1), problem.laws[0][1].hardest)
-    risk = Risk(problem, weighted(problem, ((1 - _NEGLIGIBLE, sample), (_NEGLIGIBLE, hardest))))
-    risk.sampled = True
-    return risk

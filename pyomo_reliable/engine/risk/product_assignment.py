@@ -19,13 +19,51 @@ from ...arrays.types import Floats, Indices, Mask
 from ...common.clock import Clock
 from ...disruption import cells
 from ...disruption.laws import Product
-from .nested_assignment import Ranking
+from ..recourse.ranking import Ranking
+from .closed_form import ClosedForm
 
 _MOST_CELLS = 20_000
 _ENTRIES = 3_000_000  # in the largest working array
 
 
-class Members:
+class ProductAssignment(ClosedForm):
+    law: Product
+
+    def expected_cost(self, opened: Indices, clock: Clock) -> tuple[float, float]:
+        """The bounds meet, unless some states of the causes are left unlisted."""
+        cost, fallback = self.assignment.cost, self.assignment.fallback
+        members = _Members(self.law, self.links.site_of, opened)
+        total = most = 0.0
+        for block in members.blocks(len(cost), clock):
+            offers = cost[block][:, members.columns]
+            order = np.argsort(offers, axis=1, kind="stable")
+            offers = np.column_stack([np.take_along_axis(offers, order, axis=1), fallback[block]])
+            all_down = members.of(members.columns[order])[0]
+            total += float(offers[:, 0].sum() + (np.diff(offers, axis=1) * all_down[:, 1:]).sum())
+            most += members.unlisted * float((offers[:, -1] - offers[:, 0]).sum())
+        return total, total + most
+
+    def customer_cuts(self, x: Floats, clock: Clock) -> tuple[Floats, sparse.csr_matrix]:
+        """Each step takes the best of a few sets A."""
+        ranking, law, site_of = self.assignment.ranking, self.law, self.links.site_of
+        sets = {
+            chosen.tobytes(): np.flatnonzero(chosen) for chosen in (x >= 0.5, x > 1 - NOISE, x > 2)
+        }
+        candidates = [_Members(law, site_of, columns) for columns in sets.values()]
+        constants, slopes = [], []
+        for block in candidates[0].blocks(len(ranking.cost), clock):
+            clock.check()
+            options = [_Option(ranking, block, members, x) for members in candidates]
+            bounds = np.array([option.bound for option in options])
+            chosen = np.where(bounds.max(axis=0) > 0, bounds.argmax(axis=0), -1)
+            step = np.diff(ranking.sorted[block], axis=1)
+            parts = [option.cut(step * (chosen == n)) for n, option in enumerate(options)]
+            constants.append(ranking.sorted[block, 0] + sum(constant for constant, _ in parts))
+            slopes.append(sparse.csr_matrix(sum(slope for _, slope in parts)))
+        return np.concatenate(constants), sparse.vstack(slopes, format="csr")
+
+
+class _Members:
     """Some first-stage columns, and the chances that a customer's nearest of them are all down."""
 
     def __init__(self, law: Product, site_of: Indices, members: Indices) -> None:
@@ -85,44 +123,10 @@ class Members:
         return [slice(start, start + size) for start in range(0, customers, size)]
 
 
-def product_cost(
-    cost: Floats, fallback: Floats, members: Members, clock: Clock
-) -> tuple[float, float]:
-    """Bounds on the expected cost with the members open. They meet unless a state is unlisted."""
-    total = most = 0.0
-    for block in members.blocks(len(cost), clock):
-        offers = cost[block][:, members.columns]
-        order = np.argsort(offers, axis=1, kind="stable")
-        offers = np.column_stack([np.take_along_axis(offers, order, axis=1), fallback[block]])
-        all_down = members.of(members.columns[order])[0]
-        total += float(offers[:, 0].sum() + (np.diff(offers, axis=1) * all_down[:, 1:]).sum())
-        most += members.unlisted * float((offers[:, -1] - offers[:, 0]).sum())
-    return total, total + most
-
-
-def product_cuts(
-    ranking: Ranking, law: Product, site_of: Indices, x: Floats, clock: Clock
-) -> tuple[Floats, sparse.csr_matrix]:
-    """Each step takes the best of a few sets A, as in `independent_cuts`."""
-    sets = {chosen.tobytes(): np.flatnonzero(chosen) for chosen in (x >= 0.5, x > 1 - NOISE, x > 2)}
-    candidates = [Members(law, site_of, columns) for columns in sets.values()]
-    constants, slopes = [], []
-    for block in candidates[0].blocks(len(ranking.cost), clock):
-        clock.check()
-        options = [_Option(ranking, block, members, x) for members in candidates]
-        bounds = np.array([option.bound for option in options])
-        chosen = np.where(bounds.max(axis=0) > 0, bounds.argmax(axis=0), -1)
-        step = np.diff(ranking.sorted[block], axis=1)
-        parts = [option.cut(step * (chosen == n)) for n, option in enumerate(options)]
-        constants.append(ranking.sorted[block, 0] + sum(constant for constant, _ in parts))
-        slopes.append(sparse.csr_matrix(sum(slope for _, slope in parts)))
-    return np.concatenate(constants), sparse.vstack(slopes, format="csr")
-
-
 class _Option:
     """The bounds that one set of members gives, for a block of customers. Step r follows rank r."""
 
-    def __init__(self, ranking: Ranking, block: slice, members: Members, x: Floats) -> None:
+    def __init__(self, ranking: Ranking, block: slice, members: _Members, x: Floats) -> None:
         self._rank, columns = ranking.rank[block], members.columns
         self._outside = ~marked(columns, len(x))
         self._passed = np.cumsum(~self._outside[ranking.order[block]], axis=1)

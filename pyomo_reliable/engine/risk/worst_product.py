@@ -13,9 +13,13 @@ import numpy as np
 
 from ...arrays.types import Floats, Indices, Mask
 from ...common.clock import Clock
+from ...disruption.ambiguity import CauseMarginals
 from ...disruption.laws import Nested, Product, all_states
+from ..problem import Problem
 from .adversary.state_lp import StateLP
 from .adversary.state_table import StateTable
+from .base import Choose
+from .within_knowledge import WithinKnowledge
 
 _MOST_SITES_FOR_VERTICES = 4  # five have about a million bases
 _MOST_COMBINATIONS = 3_000
@@ -25,7 +29,16 @@ Strikes = tuple[Floats, Indices]
 """A cause's law: the probability of each of its states, and the sites that it spares, as bits."""
 
 
-def worst_product(
+class WorstProduct(WithinKnowledge):
+    def __init__(self, problem: Problem, causes: CauseMarginals, choose: Choose) -> None:
+        super().__init__(problem, causes.law.failure, choose)
+        self._product = causes.law
+
+    def worst_in(self, table: StateTable, costs: Floats, clock: Clock) -> tuple[Floats, bool]:
+        return _worst_product(table, self._product, costs, clock)
+
+
+def _worst_product(
     table: StateTable, law: Product, costs: Floats, clock: Clock
 ) -> tuple[Floats, bool]:
     """The probability of each state, and whether no product law is worse."""

@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays.types import Floats, Indices
+from . import primal_heuristics
 from .conditioning import Point
-from .cut_pool import Shelf
-from .primal_heuristics import improve, round_off
+from .cut_pool import CutPool
+from .heuristics.moment import Moment, Phase
+from .reduced_cost_fixing import tightened_bounds
 from .state import Search
 
-_GUESS_PERIOD = 100  # nodes, where designs are dear to try
 _WORTH_A_ROUND = 0.05  # of what a node lacks to be cut off
 _FAR = 10  # times the master's magnitude: cuts made that far above it would spoil its scale
 
@@ -45,35 +46,21 @@ class _Node(NamedTuple):
         return lower, upper
 
 
-def tighten(search: Search, point: Point) -> tuple[Floats, Floats]:
-    """Bounds on the integer columns, past which the reduced costs alone exceed the incumbent."""
-    master, room = search.master, search.upper - point.value
-    if room == math.inf:
-        return master.lower, master.upper
-    price = np.where(search.problem.first.integer, master.reduced_costs(), 0.0)
-    with np.errstate(divide="ignore"):
-        steps = np.floor((max(room, 0.0) + master.noise) / np.abs(price))
-    return (
-        np.where(price < 0, np.maximum(master.lower, point.x - steps), master.lower),
-        np.where(price > 0, np.minimum(master.upper, point.x + steps), master.upper),
-    )
-
-
 class Tree:
     """Best bound first, with dives, branching on pseudocosts."""
 
     def __init__(self, search: Search) -> None:
         self._search, self._master = search, search.master
-        # The tallies follow the columns, in everything that the tree branches on.
-        self._width, tallies = len(search.master.lower), search.master.tallies.sum(axis=1)
-        self._integer = np.flatnonzero(np.append(search.problem.first.integer, tallies > 0))
+        # The counts follow the columns, in everything that the tree branches on.
+        self._width, counts = len(search.master.lower), search.master.counts.sum(axis=1)
+        self._integer = np.flatnonzero(np.append(search.first.integer, counts > 0))
         lower, upper = (
-            np.append(self._master.lower, 0 * tallies),
-            np.append(self._master.upper, tallies),
+            np.append(self._master.lower, 0 * counts),
+            np.append(self._master.upper, counts),
         )
-        self._shelf = Shelf(self._width) if search.tactics.shelves else None
+        self._pool = CutPool(self._width) if search.settings.pools_cuts else None
         self._numbers = itertools.count()
-        self._open = [_Node(search.lower, -1, lower, upper)]
+        self._open = [_Node(search.dual_bound, -1, lower, upper)]
         self._gains = np.zeros((2, len(lower)))
         self._trials = np.zeros_like(self._gains)
 
@@ -82,18 +69,18 @@ class Tree:
         root = self._open[0]
         for count in range(most_nodes):
             if node is None and not self._open:
-                search.raise_lower(math.inf)
+                search.raise_dual_bound(math.inf)
                 break
             node = node or heapq.heappop(self._open)
-            search.raise_lower(min(node.bound, self._least_open))
+            search.raise_dual_bound(min(node.bound, self._least_open))
             if search.closed:
                 break
-            upper, hope = search.upper, search.hope
+            upper, estimate = search.primal_bound, search.best_estimate
             node = self._process(node, count)
-            if search.hope < hope and search.tactics.opening == "greedy":
-                improve(search)
-                search.appraise()
-            if search.upper < upper or count % 200 == 199:
+            if search.candidate and search.best_estimate < estimate:
+                primal_heuristics.run(search, Moment(Phase.NEW_CANDIDATE, search.candidate.x))
+                search.value_the_candidate()
+            if search.primal_bound < upper or count % 200 == 199:
                 search.record("tree")
         self._enter(root)
         search.record("tree")
@@ -102,7 +89,7 @@ class Tree:
         lower, upper = node.box()
         self._master.set_bounds(lower[: self._width], upper[: self._width])
         if len(lower) > self._width:
-            self._master.limit_tallies(lower[self._width :], upper[self._width :])
+            self._master.limit_counts(lower[self._width :], upper[self._width :])
         return lower, upper
 
     @property
@@ -113,12 +100,11 @@ class Tree:
         """Bound a node, and return the child to dive into, if any."""
         search, master = self._search, self._master
         if node.bound >= search.cutoff:
-            search.set_aside(node.bound)
+            search.prune(node.bound)
             return None
         lower, upper = self._enter(node)
-        rounds = int(
-            node.depth < search.tactics.cut_depth or count % search.tactics.cut_period == 0
-        )
+        settings = search.settings
+        separations = int(node.depth < settings.cut_depth or count % settings.cut_period == 0)
         recalls = 1
         visits: Counter[bytes] = Counter()
         for attempt in itertools.count():
@@ -126,69 +112,67 @@ class Tree:
             # A point comes back if the LP's tolerances hide its cuts, and more would not move it.
             visits[key := point.x.tobytes() + point.theta.tobytes()] += 1
             if point.value >= search.cutoff:
-                self._learn(node, point.value)
-                search.set_aside(point.value)
+                self._update_pseudocosts(node, point.value)
+                search.prune(point.value)
                 return None
             if point.value - self._least_open > _FAR * master.magnitude:
                 # Cuts made here would be on another scale, and it may never come to that.
                 return self._postpone(node, point, lower, upper)
-            tallies = np.round(master.tallies @ point.x, 5)
-            x = np.append(point.x, np.clip(tallies, lower[self._width :], upper[self._width :]))
+            counts = np.round(master.counts @ point.x, 5)
+            x = np.append(point.x, np.clip(counts, lower[self._width :], upper[self._width :]))
             fractional = self._integer[x[self._integer] % 1 != 0]
             if attempt == 0 and count % 10 == 0:
-                master.retire(3, self._shelf)
-            if visits[key] == 1 and self._recall(point):
+                master.retire(3, self._pool)
+            if visits[key] == 1 and self._add_from_the_pool(point):
                 continue
             if len(fractional):
-                if rounds and search.separate(point):
-                    rounds -= 1
-                    continue
-                if not recalls or not self._remember(point):
+                if separations and search.separate(point):
+                    separations -= 1
+                elif recalls and self._add_from_memory(point):
+                    recalls -= 1
+                else:
                     break
-                recalls -= 1
             elif visits[key] > 1 or not search.separate(point):
-                search.glance(point.x)
-                if not search.risk.tight and point.value > self._least_open + master.noise:
+                search.try_design(point.x)
+                if self._least_open + master.noise < point.value < search.cutoff:
                     # Valuing it is dear, and a node with a lower bound may make that needless.
                     return self._postpone(node, point, lower, upper)
-                if visits[key] > 2 or not self._confront(point):
-                    search.set_aside(point.value)
+                if visits[key] > 2 or point.value >= search.cutoff or not self._enforce(point):
+                    search.prune(point.value)
                     return None
-        self._learn(node, point.value)
-        if search.tactics.guesses_often or count % _GUESS_PERIOD == 10:
-            round_off(search, point.x)
-        lower[: self._width], upper[: self._width] = tighten(search, point)
-        return self._branch(
-            node._replace(bound=point.value, lower=lower, upper=upper), x, fractional
-        )
+        self._update_pseudocosts(node, point.value)
+        lower[: self._width], upper[: self._width] = tightened_bounds(search, point)
+        primal_heuristics.run(search, Moment(Phase.NODE, point.x, count))
+        node = node._replace(bound=point.value, lower=lower, upper=upper)
+        return self._branch(node, x, fractional)
 
     def _least_depth(self, point: Point) -> float:
         lacking = min(self._search.cutoff - point.value, abs(point.value))
         return max(self._search.slack, _WORTH_A_ROUND * lacking)
 
-    def _recall(self, point: Point) -> int:
-        cuts = self._shelf.take_violated(point, self._least_depth(point)) if self._shelf else None
+    def _add_from_the_pool(self, point: Point) -> int:
+        cuts = self._pool.take_violated(point, self._least_depth(point)) if self._pool else None
         return 0 if cuts is None else self._master.add(cuts)
 
-    def _remember(self, point: Point) -> int:
+    def _add_from_memory(self, point: Point) -> int:
         search = self._search
         cuts = search.risk.cuts_from_memory(point.x, search.clock)
         if cuts is None or cuts.violation(point.x, point.theta)[0] < self._least_depth(point):
             return 0
         return self._master.add_violated(cuts, point)
 
-    def _confront(self, point: Point) -> int:
+    def _enforce(self, point: Point) -> int:
         search = self._search
-        added = search.confront(point, max(self._least_open, point.value))
-        return added or (0 if search.has_valued(point.x) else search.confront(point))
+        added = search.enforce(point, max(self._least_open, point.value))
+        return added or (0 if search.has_valued(point.x) else search.enforce(point))
 
     def _postpone(self, node: _Node, point: Point, lower: Floats, upper: Floats) -> _Node | None:
         later = _Node(point.value, next(self._numbers), lower, upper, node.depth)
         heapq.heappush(self._open, later)
         return None
 
-    def _learn(self, node: _Node, value: float) -> None:
-        value = min(value, self._search.upper)
+    def _update_pseudocosts(self, node: _Node, value: float) -> None:
+        value = min(value, self._search.primal_bound)
         if node.column >= 0 and value < math.inf:
             moved = (-node.start if node.side else node.start) % 1
             self._gains[node.side, node.column] += max(value - node.bound, 0.0) / max(moved, 1e-3)
@@ -218,7 +202,9 @@ class Tree:
         )
         near, far = (up, down) if part[chosen] > 0.3 else (down, up)
         heapq.heappush(self._open, far)
-        if search.best is None or node.bound - search.lower < 0.5 * (search.upper - search.lower):
+        if search.incumbent is None or node.bound - search.dual_bound < 0.5 * (
+            search.primal_bound - search.dual_bound
+        ):
             return near
         heapq.heappush(self._open, near)
         return None

@@ -30,8 +30,8 @@ class Point(NamedTuple):
     value: float
     x: Floats
     theta: Floats
-    tolls: Floats = np.zeros(0)
-    """Of each site, once the master has them: see `worst_case/pool.py`."""
+    multipliers: Floats = np.zeros(0)
+    """Of each site, once the master has them: see `risk/adversary/cut_model.py`."""
 
     def magnitude(self, first: Program) -> float:
         return float(np.abs(first.cost) @ np.abs(self.x) + np.abs(self.theta).sum())
@@ -61,7 +61,7 @@ def without_dust(cuts: Cuts, lower: Floats, upper: Floats, unit: float) -> Cuts:
     constant = cuts.constant - row_sums(slope, np.where(dust, ends.max(axis=0), 0.0))
     slope.data[dust] = 0.0
     slope.eliminate_zeros()
-    return Cuts(cuts.part, constant, slope, cuts.on_tolls)
+    return Cuts(cuts.part, constant, slope, cuts.multipliers)
 
 
 def usable(cuts: Cuts, point: Point, first: Program, floor: Floats, unit: float) -> Cuts:

@@ -13,7 +13,7 @@ _MOST_NUMBERS = 400_000  # looking through more takes longer than a node's LP
 _TOTALS_AT_A_TIME = 3
 
 
-class Shelf:
+class CutPool:
     """A ring of dense rows, in which the newest cut takes the place of the oldest."""
 
     def __init__(self, width: int) -> None:

@@ -16,7 +16,7 @@ from ...arrays.types import Floats
 from ...common.clock import Clock
 from ..risk.cuts import FEASIBILITY, TOTAL, Cuts
 from .conditioning import SIZE, TOLERANCE, Point, divisors, unit_for, usable, without_dust
-from .cut_pool import Shelf
+from .cut_pool import CutPool
 
 _SHALLOW = 1e-4  # of the cost: cuts from single states are many, and such ones only slow the LP
 _FEW_CUTS = 120  # with fewer, dropping any saves less time than finding it again takes
@@ -30,20 +30,20 @@ _LARGEST_CUT, _TRUSTED_CUT = (
 class Master:
     """The LP relaxation, kept warm in HiGHS. Inside it, costs are counted in `unit`s."""
 
-    def __init__(self, first: Program, floor: Floats, tallies: Floats, size: float = 0.0) -> None:
-        """Each row of `tallies` counts some binaries, for a search to branch on.
+    def __init__(self, first: Program, floor: Floats, counts: Floats, size: float = 0.0) -> None:
+        """Each row of `counts` counts some binaries, for a search to branch on.
 
         `size` is that of a good design's cost, if it is known.
         """
-        self.floor, self.tallies = floor, tallies
-        self.first = first.with_rows(tallies, 0.0, np.inf) if len(tallies) else first
+        self.floor, self.counts = floor, counts
+        self.first = first.with_rows(counts, 0.0, np.inf) if len(counts) else first
         self.lower, self.upper = first.lower.copy(), first.upper.copy()
         self.unit = unit_for(
             size or np.abs(floor).sum() + 64 * highs.first_cost_unit(first.cost) * first.cost.any()
         )
         self._batches = [Cuts.of([], sparse.csr_matrix((0, len(first.cost))))]
         self._idle = np.zeros(0, dtype=int)
-        self._largest, self._tolls = 0.0, 0
+        self._largest, self._multipliers = 0.0, 0
         self._load()
 
     def _load(self) -> None:
@@ -87,8 +87,8 @@ class Master:
             upper=self.upper,
         )
         program = first.with_columns(np.ones(len(self.floor)), self.floor / self.unit, np.inf)
-        if self._tolls:
-            program = program.with_columns(np.zeros(self._tolls), 0.0, np.inf)
+        if self._multipliers:
+            program = program.with_columns(np.zeros(self._multipliers), 0.0, np.inf)
         return program.with_rows(*self.rows(cuts), np.inf) if len(self) else program
 
     def rows(self, cuts: Cuts) -> tuple[sparse.csr_matrix, Floats]:
@@ -106,14 +106,14 @@ class Master:
             ),
             shape=(len(cuts), width + parts),
         )
-        if self._tolls:
-            matrix = sparse.hstack([matrix, cuts.toll_terms(self._tolls)], format="csr")
+        if self._multipliers:
+            matrix = sparse.hstack([matrix, cuts.multiplier_terms(self._multipliers)], format="csr")
         return matrix, cuts.constant / divisor
 
     def add(self, cuts: Cuts) -> int:
         if len(cuts):
-            if cuts.on_tolls is not None and not self._tolls:
-                self._tolls = cuts.on_tolls.shape[1]
+            if cuts.multipliers is not None and not self._multipliers:
+                self._multipliers = cuts.multipliers.shape[1]
                 self._load()
             costs = cuts.constant[cuts.part != FEASIBILITY]
             self._largest = max(self._largest, np.abs(costs).max(initial=0.0))
@@ -134,12 +134,12 @@ class Master:
         return len(cuts)
 
     def add_violated(self, cuts: Cuts, point: Point) -> int:
-        plain = usable(cuts.take(~cuts.has_tolls), point, self.first, self.floor, self.unit)
-        if cuts.on_tolls is not None:
-            relief = cuts.on_tolls @ point.tolls if len(point.tolls) else 0.0
+        plain = usable(cuts.take(~cuts.has_multipliers), point, self.first, self.floor, self.unit)
+        if cuts.multipliers is not None:
+            relief = cuts.multipliers @ point.multipliers if len(point.multipliers) else 0.0
             depth = cuts.violation(point.x, point.theta) - relief
             deep = depth > max(_SHALLOW * point.magnitude(self.first), self.noise)
-            plain = Cuts.joined([plain, cuts.take(cuts.has_tolls & deep)])
+            plain = Cuts.joined([plain, cuts.take(cuts.has_multipliers & deep)])
         cuts = plain
         if len(cuts) and point.magnitude(self.first) > self.magnitude:
             self.recalibrate(point)
@@ -163,7 +163,7 @@ class Master:
         self._lp.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
         self.lower, self.upper = lower.copy(), upper.copy()
 
-    def limit_tallies(self, lower: Floats, upper: Floats) -> None:
+    def limit_counts(self, lower: Floats, upper: Floats) -> None:
         first = self.first
         rows = len(first.row_lower) - len(lower) + np.arange(len(lower))
         highs.set_row_bounds(self._lp, rows, lower, upper)
@@ -217,7 +217,7 @@ class Master:
     def reduced_costs(self) -> Floats:
         return np.array(self._solution.col_dual[: len(self.lower)]) * self.unit
 
-    def retire(self, patience: int, shelf: Shelf | None = None) -> None:
+    def retire(self, patience: int, pool: CutPool | None = None) -> None:
         """Just after a solve, drop the cuts that have been slack at `patience` calls running."""
         if len(self) < _FEW_CUTS:
             return
@@ -228,7 +228,7 @@ class Master:
         self._idle = np.where(idle, self._idle + 1, 0)
         stale = self._idle >= patience
         if stale.any():
-            if shelf is not None:
-                shelf.put(cuts.take(stale & ~cuts.has_tolls))
+            if pool is not None:
+                pool.put(cuts.take(stale & ~cuts.has_multipliers))
             self._lp.deleteRows(int(stale.sum()), start + np.flatnonzero(stale))
             self._batches, self._idle = [cuts.take(~stale)], self._idle[~stale]

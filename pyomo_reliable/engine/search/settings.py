@@ -1,31 +1,50 @@
-"""How the search should spend its effort, which depends on what a cut and a design cost to make."""
+"""How the search spends its effort. That is chosen once, from what a cut and a design cost."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
+from ..recourse.base import Effort
+from ..risk.base import Risk
+
+_SMALL_LP = 10_000  # columns
+
 
 @dataclass(frozen=True)
-class Tactics:
+class Settings:
+    rel_gap: float
+    abs_gap: float
+    cuts_are_cheap: bool
+    """They come from a formula, so every node gets them, and every point is rounded."""
+    cuts_are_exact: bool
+    """At a design they reach its cost, so that trying a design values it."""
     stabilises: bool
-    """Make root cuts between the master's point and a trailing centre, and not at the point."""
-    opening: str
-    """The first cuts: "spread" at a few sites' worth spread thinly, or along a "greedy" choice."""
-    roundings: int
-    """How many designs to try around a fractional point."""
-    guesses_often: bool
-    """Round at every node, and in every root round once the gap is small."""
+    """Root cuts are made between the master's point and a trailing centre."""
+    root_is_quick: bool
+    """So the local search waits for the root's cuts, which steer it better."""
     cut_depth: float
-    """Nodes above this depth get cuts at fractional points too."""
+    """Nodes above this depth get cuts at fractional points."""
     cut_period: int
     """So does one in so many of the others."""
-    shelves: bool
-    """Keep the cuts that leave the LP, since making them again is dear."""
-    tallies: int
+    pools_cuts: bool
+    """Cuts that leave the LP are kept, since making them again is dear."""
+    site_counts: int
     """How many counts of the safest sites to branch on."""
 
-
-CLOSED_FORM = Tactics(False, "spread", 3, True, math.inf, 1, False, 0)
-SMALL_LPS = Tactics(False, "greedy", 1, False, 4, 20, True, 0)
-LARGE_LPS = Tactics(True, "greedy", 1, False, 4, 20, True, 8)
+    @classmethod
+    def of(cls, risk: Risk, rel_gap: float, abs_gap: float = 0.0) -> Settings:
+        effort, exact = risk.recourse.effort, risk.has_exact_cuts
+        cheap = effort is Effort.FORMULA
+        return cls(
+            rel_gap,
+            abs_gap,
+            cuts_are_cheap=cheap,
+            cuts_are_exact=exact,
+            stabilises=effort is Effort.LP or (risk.law_varies and exact),
+            root_is_quick=exact and 0 < risk.recourse.lp_columns <= _SMALL_LP,
+            cut_depth=math.inf if cheap else 4,
+            cut_period=1 if risk.is_partial else 10 if risk.law_varies else 20,
+            pools_cuts=not (cheap and exact),
+            site_counts=8 if effort is Effort.LP else 0,
+        )

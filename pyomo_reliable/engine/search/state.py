@@ -1,4 +1,4 @@
-"""The state of one solve: the best design, the bounds, and the record of their progress."""
+"""The state of one solve: the incumbent, the bounds, and the record of their progress."""
 
 from __future__ import annotations
 
@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays.program import Program
 from ...arrays.tolerances import FEASIBILITY
 from ...arrays.types import Floats
 from ...common.clock import Clock
-from ..problem import Problem
 from ..risk.base import Risk, Valuation
+from ..risk.cuts import Cuts
 from .conditioning import Point
 from .master import Master
+from .settings import Settings
 
 _GRACE = 0.5  # seconds past the limit that the very first design may take
 _ROUGHLY = 0.008  # of a design's cost
-_FAR_FROM_BASE = 0.003  # nearer than this, a few designs' own cuts close the gap
-_MOST_KINDS = 3  # of site, such as plants and depots, that are counted apart
-_FEW_SITES = 12  # among fewer, a tree is small without tallies
+_SHARE_OF_THE_GAP = 0.4  # that one design's bounds may use, since MIPs are worth stopping early
 
 
 class Step(NamedTuple):
@@ -33,160 +33,155 @@ class Step(NamedTuple):
     cuts: int
 
 
+class Design(NamedTuple):
+    x: Floats
+    estimate: float
+    """A lower bound on its cost."""
+    cost: float
+    """An upper bound."""
+
+
 def relative_gap(lower: float, upper: float) -> float:
     if lower == upper:
         return 0.0
     return abs(upper - lower) / abs(upper) if upper and math.isfinite(upper) else math.inf
 
 
-def _tallies(problem: Problem, count: int) -> Floats:
-    """Under capacities, most of the gap is in how many of the safest sites open, not in which."""
-    site_of, kind = problem.recourse.site_of, problem.recourse.kinds
-    switches = problem.first.binary & (site_of >= 0)
-    rows: list[Floats] = [np.zeros((0, len(site_of)))]
-    if not count or switches.sum() < _FEW_SITES:
-        return rows[0]
-    kinds = np.unique(kind[switches])
-    for alike in [kind == k for k in kinds] if len(kinds) <= _MOST_KINDS else [True]:
-        members, place = np.flatnonzero(switches & alike), np.full(len(site_of), np.inf)
-        safest_first = np.argsort(problem.failure[site_of[members]], kind="stable")
-        place[members[safest_first]] = np.arange(len(members))
-        steps = max(1, min(count, len(members) // 2))
-        rows.append((place < np.linspace(0, len(members), steps + 1)[1:, None]) * 1.0)
-    return np.vstack(rows)
-
-
 class Search:
     def __init__(
         self,
-        problem: Problem,
+        first: Program,
         risk: Risk,
-        rel_gap: float,
+        settings: Settings,
         clock: Clock,
         report: Callable[[Step], None] | None = None,
         size: float = 0.0,
     ) -> None:
-        self.problem, self.risk, self.rel_gap, self.clock = problem, risk, rel_gap, clock
+        """`size` is that of a good design's cost, if it is known."""
+        self.first, self.risk, self.settings, self.clock = first, risk, settings, clock
         floor = np.where(np.isfinite(risk.floor), risk.floor, 0.0)
-        self.tactics = risk.tactics
-        self.master = Master(problem.first, floor, _tallies(problem, self.tactics.tallies), size)
-        self.abs_gap = 0.0
+        self.master = Master(first, floor, risk.site_counts(settings.site_counts), size)
+        self.incumbent: Design | None = None
+        """The design with the least proven cost."""
+        self.candidate: Design | None = None
+        """The design with the least estimate. It is the incumbent, unless valuing one is dear."""
+        self.dual_bound = -math.inf
+        self.pruned_bound = math.inf
+        """The least bound among the designs that the search has set aside."""
         self.size = 0.0
-        """The sum of the best design's costs, whatever their signs."""
+        """The sum of the incumbent's costs, whatever their signs."""
         self.contradicted = False
         """A design turned out to cost less than what had been proven of all designs."""
-        self.best: tuple[float, Floats] | None = None
-        self.favourite: tuple[float, Floats] | None = None
-        """The design with the least estimate. It is `best`, unless valuing one is dear."""
-        self.lower = -math.inf
-        self.settled = math.inf
-        """The least bound among the designs that the search has set aside."""
+        self.has_stronger_cuts = False
+        """The risk has learnt something since the root was last cut."""
+        self.root_cuts: Cuts | None = None
         self.steps: list[Step] = []
         self._report = report
-        self._appraised: Floats | None = None
+        self._tried: set[bytes] = set()
         self._valued: dict[bytes, Valuation] = {}
-        self._glanced: dict[bytes, float | None] = {}
-        """With the upper bound that the glance gave, if the design became the favourite."""
+        self._roughly_valued: set[bytes] = set()
 
     @property
-    def upper(self) -> float:
-        return math.inf if self.best is None else self.best[0]
+    def primal_bound(self) -> float:
+        return math.inf if self.incumbent is None else self.incumbent.cost
 
     @property
-    def hope(self) -> float:
-        return math.inf if self.favourite is None else self.favourite[0]
+    def best_estimate(self) -> float:
+        return math.inf if self.candidate is None else self.candidate.estimate
 
     @property
     def slack(self) -> float:
         """The absolute gap that is allowed."""
-        relative = self.rel_gap * abs(self.upper) if self.upper < math.inf else 0.0
-        return max(relative, self.abs_gap, self.master.noise)
+        upper, settings = self.primal_bound, self.settings
+        relative = settings.rel_gap * abs(upper) if upper < math.inf else 0.0
+        return max(relative, settings.abs_gap, self.master.noise)
 
     @property
     def cutoff(self) -> float:
         """Designs that cost at least this are of no further interest."""
-        return min(self.upper - 0.999 * self.slack, self.settled)
+        return min(self.primal_bound - 0.999 * self.slack, self.pruned_bound)
 
     @property
     def closed(self) -> bool:
-        return self.lower >= self.cutoff
-
-    def set_aside(self, bound: float) -> None:
-        self.settled = min(self.settled, bound)
-
-    def raise_lower(self, bound: float) -> None:
-        """`bound` holds for every design that has not been set aside."""
-        self.lower = max(self.lower, min(bound, self.settled, self.upper))
-
-    def record(self, phase: str) -> None:
-        lower = min(self.lower, self.upper)
-        self.steps.append(Step(phase, self.clock.elapsed, lower, self.upper, len(self.master)))
-        if self._report:
-            self._report(self.steps[-1])
-
-    def _keep(self, x: Floats, valuation: Valuation) -> None:
-        total = self.problem.first_cost(x) + valuation.upper
-        if valuation.lower < math.inf and (self.best is None or total < self.upper):
-            self.best = (total, x)
-            self.size = float(np.abs(self.problem.first.cost) @ np.abs(x)) + abs(valuation.upper)
-            self.contradicted |= (
-                total < self.lower - 10 * FEASIBILITY * self.size - self.master.noise
-            )
+        return self.dual_bound >= self.cutoff
 
     @property
     def patient_clock(self) -> Clock:
-        return self.clock if self.best else self.clock.shifted(_GRACE)
+        return self.clock if self.incumbent else self.clock.shifted(_GRACE)
 
-    def glance(self, x: Floats) -> None:
-        """Try a guess, by bounds that take no search and no MIP."""
-        if x.tobytes() in self._glanced or not self.problem.first.admits(x):
+    def first_cost(self, x: Floats) -> float:
+        return float(self.first.offset + self.first.cost @ x)
+
+    def prune(self, bound: float) -> None:
+        """Set aside some designs, of which none costs less than `bound`."""
+        self.pruned_bound = min(self.pruned_bound, bound)
+
+    def raise_dual_bound(self, bound: float) -> None:
+        """`bound` holds for every design that has not been set aside."""
+        self.dual_bound = max(self.dual_bound, min(bound, self.pruned_bound, self.primal_bound))
+
+    def record(self, phase: str) -> None:
+        bounds = min(self.dual_bound, self.primal_bound), self.primal_bound
+        self.steps.append(Step(phase, self.clock.elapsed, *bounds, len(self.master)))
+        if self._report:
+            self._report(self.steps[-1])
+
+    def _keep(self, x: Floats, valuation: Valuation) -> Design:
+        first = self.first_cost(x)
+        design = Design(x, first + valuation.lower, first + valuation.upper)
+        is_better = self.incumbent is None or design.cost < self.primal_bound
+        if valuation.lower < math.inf and is_better:
+            self.incumbent = design
+            self.size = float(np.abs(self.first.cost) @ np.abs(x)) + abs(valuation.upper)
+            noise = 10 * FEASIBILITY * self.size + self.master.noise
+            self.contradicted |= design.cost < self.dual_bound - noise
+        return design
+
+    def try_design(self, x: Floats) -> None:
+        """By bounds that take no search and no MIP."""
+        if x.tobytes() in self._tried or not self.first.admits(x):
             return
-        self._glanced[x.tobytes()] = None
-        clock, valuation = self.patient_clock, None
-        if self.risk.tight:
-            valuation = self.risk.value(x, clock, tolerance=math.inf)
-        estimate = self.risk.estimate(x, clock) if valuation is None else valuation.upper
-        if (estimate := estimate + self.problem.first_cost(x)) < self.hope:
-            valuation = valuation or self.risk.value(x, clock, tolerance=math.inf)
-            if valuation.lower < math.inf:
-                self.favourite = (estimate, x)
-                self._glanced[x.tobytes()] = self.problem.first_cost(x) + valuation.upper
-                self._keep(x, valuation)
+        self._tried.add(x.tobytes())
+        risk, clock = self.risk, self.patient_clock
+        valuation = risk.bounds(x, clock, math.inf) if self.settings.cuts_are_exact else None
+        estimate = self.first_cost(x) + (valuation.lower if valuation else risk.estimate(x, clock))
+        if estimate < self.best_estimate:
+            design = self._keep(x, valuation or risk.bounds(x, clock, math.inf))
+            if design.estimate < math.inf:
+                self.candidate = design._replace(estimate=estimate)
 
-    def prefer_the_favourite(self) -> None:
-        """At the end. Bounds that came from a glance are too loose to rank designs by."""
-        if self.favourite and self.best and not self.risk.tight and not self.closed:
-            glanced = self._glanced.get(self.best[1].tobytes()) == self.upper
-            if glanced and (ceiling := self._glanced.get(self.favourite[1].tobytes())):
-                self.best = (ceiling, self.favourite[1])
-
-    def appraise(self) -> None:
-        """Value the favourite roughly, so that there is a good design whenever time runs out."""
-        if (
-            self.favourite
-            and not self.risk.tight
-            and (x := self.favourite[1]) is not self._appraised
-        ):
-            self._appraised = x
-            valuation = self.risk.value(x, self.clock, _ROUGHLY * abs(self.hope))
+    def value_the_candidate(self) -> None:
+        """Roughly, so that there is a good design with a close bound whenever time runs out."""
+        if self.candidate is None or self.settings.cuts_are_exact:
+            return
+        x, estimate, _ = self.candidate
+        if x.tobytes() not in self._roughly_valued:
+            self._roughly_valued.add(x.tobytes())
+            valuation = self.risk.bounds(x, self.clock, _ROUGHLY * abs(estimate))
             self._keep(x, valuation)
             self.record("value")
             self._learn(x, valuation)
+
+    def best_design(self) -> Design | None:
+        """At the end. Bounds that took no search are too loose to rank two designs by."""
+        if self.incumbent is None or self.closed:
+            return self.incumbent
+        is_close = self.incumbent.x.tobytes() in self._roughly_valued | self._valued.keys()
+        return self.incumbent if is_close else self.candidate or self.incumbent
 
     def value(self, x: Floats, exactly: bool = False, rival: float = math.inf) -> Valuation:
         """Value a design as exactly as the gap needs, and keep it if it is the best.
 
         It may stop early, once the design is seen to cost more than `rival`.
         """
-        key = x.tobytes()
+        key, settings = x.tobytes(), self.settings
         if key in self._valued:
             return self._valued[key]
-        gap = self.rel_gap * abs(self.lower) if self.lower > -math.inf else 0.0
-        gap = max(gap, self.abs_gap)
-        first, limit = self.problem.first_cost(x), min(self.cutoff, rival + 2 * self.slack)
-        enough = math.inf if exactly else limit - first
-        valuation = self.risk.value(x, self.patient_clock, self.risk.share_of_gap * gap, enough)
-        if valuation.lower < enough or first + valuation.lower >= self.cutoff:
+        gap = settings.rel_gap * abs(self.dual_bound) if self.dual_bound > -math.inf else 0.0
+        tolerance, first = _SHARE_OF_THE_GAP * max(gap, settings.abs_gap), self.first_cost(x)
+        cutoff = math.inf if exactly else min(self.cutoff, rival + 2 * self.slack) - first
+        valuation = self.risk.bounds(x, self.patient_clock, tolerance, cutoff)
+        if valuation.lower < cutoff or first + valuation.lower >= self.cutoff:
             self._valued[key] = valuation
         self._keep(x, valuation)
         return valuation
@@ -195,21 +190,21 @@ class Search:
         return x.tobytes() in self._valued
 
     def separate(self, point: Point, at: Floats | None = None, coarse: bool = False) -> int:
-        """Add the cheap cuts made at `at`, by default the point itself, that the point violates."""
+        """Add the cuts made at `at`, by default the point itself, that the point violates."""
         cuts = self.risk.cuts(point.x if at is None else at, self.clock, coarse)
         return self.master.add_violated(cuts, point)
 
-    def confront(self, point: Point, rival: float = math.inf) -> int:
+    def enforce(self, point: Point, rival: float = math.inf) -> int:
         """Value the design at an integral point, and add cuts if the master underrates it."""
         valuation = self.value(point.x, rival=rival)
-        if self.risk.tight or valuation.lower <= point.theta.sum() + self.master.noise:
+        if self.settings.cuts_are_exact or valuation.lower <= point.theta.sum() + self.master.noise:
             return 0
-        cuts = self.risk.cuts_reaching(point.x, valuation, self.clock)
+        cuts = self.risk.enforcing_cuts(point.x, valuation, self.clock)
         self._learn(point.x, valuation)
         return self.master.add_violated(cuts, point)
 
     def _learn(self, x: Floats, valuation: Valuation) -> None:
-        size = abs(self.problem.first_cost(x) + valuation.lower)
-        if self.risk.learn(x, valuation, _FAR_FROM_BASE * size, self.clock):
-            self.tactics = self.risk.tactics
-            self.favourite, self._glanced = (self.problem.first_cost(x) + valuation.lower, x), {}
+        if self.risk.learn(x, valuation, self.clock):
+            # Estimates have risen, so the earlier ones no longer compare.
+            self.has_stronger_cuts, self._tried = True, set()
+            self.candidate = self._keep(x, valuation)

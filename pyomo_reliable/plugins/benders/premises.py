@@ -15,7 +15,7 @@ from ...reading.split import Stages
 
 
 @dataclass(frozen=True)
-class Basis:
+class Premises:
     variables: list[Any]
     unit: Floats
     low: Floats
@@ -26,7 +26,7 @@ class Basis:
     digest: bytes
 
     @classmethod
-    def of(cls, reading: Reading) -> Basis:
+    def of(cls, reading: Reading) -> Premises:
         stages, rewritten = reading.stages, reading.recognised.rewritten
         leans = any(step.leans_on_design for step in rewritten.steps)
         rows, form = stages.first_rows if leans else [], rewritten.form

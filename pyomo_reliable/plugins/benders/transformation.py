@@ -19,8 +19,11 @@ from ...engine.problem import Problem
 from ...engine.risk.base import Risk
 from ...engine.risk.cuts import FEASIBILITY, TOTAL, Cuts
 from ...engine.risk.methods import risk_of
+from ...engine.search import primal_heuristics
 from ...engine.search.conditioning import TOLERANCE, Point, divisors, usable, without_dust
+from ...engine.search.heuristics.moment import Moment, Phase
 from ...engine.search.root import cut_root
+from ...engine.search.settings import Settings
 from ...engine.search.state import Search
 from ...errors import BoundWarning, ReliableLocationError, warn
 from ...reading import units
@@ -30,7 +33,7 @@ from ...reading.model import Reading, rounded, values_or_zero
 from ...reading.transformed import Record, Transformed
 from ..extensive_form.listing import nested_problem
 from ..rewriting import Rewriter, check_names_are_free, transforming
-from .premises import Basis
+from .premises import Premises
 
 NAME = "reliable.benders"
 _GENERATED = "theta cuts first_stage_cost objective all_first_stage mention"
@@ -75,8 +78,9 @@ class BendersForm(Rewriter):
             problem = replace(reading.problem, distribution=problem.distribution)
         risk = risk_of(problem)
         _check_decomposes(risk)
-        root = Search(problem, risk, 0.0, Clock())
-        if cut_root(root, guess=False).value == -math.inf:
+        root = Search(problem.first, risk, Settings.of(risk, 0.0), Clock())
+        primal_heuristics.run(root, Moment(Phase.START, problem.first.lower))
+        if cut_root(root).value == -math.inf:
             raise ReliableLocationError(
                 "The Benders master would be unbounded. Bound the first-stage variables, or use "
                 "SolverFactory('reliable') or reliable.extensive_form."
@@ -86,7 +90,7 @@ class BendersForm(Rewriter):
             Record.of(reading),
             problem,
             risk,
-            Basis.of(reading),
+            Premises.of(reading),
             _theta_unit(root.master.unit),
             root.master.cuts if config.root_cuts else None,
             reading.careful,
@@ -101,7 +105,7 @@ def _theta_unit(unit: float) -> float:
 
 
 def _check_decomposes(risk: Risk) -> None:
-    if risk.sampled:
+    if risk.is_sampled:
         raise ReliableLocationError(
             f"{NAME} cannot list all scenarios of independent failures for this model. Use "
             "distribution=Sample('independent', size=200), or SolverFactory('reliable')."
@@ -153,7 +157,7 @@ class _Master(Transformed):
 
     problem: Problem
     risk: Risk
-    basis: Basis
+    premises: Premises
     unit: float
     waiting: Cuts | None
     """Root cuts, which the first `add_cuts` adds."""
@@ -192,14 +196,14 @@ class _Master(Transformed):
             )
 
     def _point(self) -> Floats:
-        basis = self.basis
-        x = rounded(values_or_zero(basis.variables) / basis.unit, self.problem.first.integer)
-        return np.clip(x, basis.low, basis.high)
+        premises = self.premises
+        x = rounded(values_or_zero(premises.variables) / premises.unit, self.problem.first.integer)
+        return np.clip(x, premises.low, premises.high)
 
     def add_cuts(self, block: Any, solver: Any) -> int:
         reading = replace(block._read(), careful=self.as_written)
         self.check_probabilities(block._declaration)
-        self.basis.check(reading)
+        self.premises.check(reading)
         values = [variable.value for variable in block.theta.values()]
         if None in values or values[0] == self.unsolved_mark:
             raise ReliableLocationError(
@@ -223,7 +227,7 @@ class _Master(Transformed):
         return len(cuts)
 
     def _check_cuts_were_seen(self, theta: Floats) -> None:
-        x = values_or_zero(self.basis.variables) / self.basis.unit
+        x = values_or_zero(self.premises.variables) / self.premises.unit
         for cuts in self.added:
             size = np.abs(cuts.constant) + abs(cuts.slope) @ np.abs(x) + divisors(cuts, self.unit)
             if np.any(cuts.violation(x, theta) > _UNSEEN * size):
@@ -245,10 +249,10 @@ class _Master(Transformed):
             return cuts
         if np.any(self.problem.first.integer & (x != np.round(x))):
             return None  # a relaxation has converged, which is no answer yet
-        valuation = risk.value(x)
+        valuation = risk.bounds(x)
         cost, noise = valuation.lower, 2 * TOLERANCE * self.unit * (len(theta) + 1)
         if cost > theta.sum() + noise:
-            return risk.cuts_reaching(x, valuation)
+            return risk.enforcing_cuts(x, valuation)
         shortfall = cost - reported.sum() - noise
         size = abs(cost) + abs(self.problem.first_cost(x))
         if (
@@ -290,8 +294,8 @@ class _Master(Transformed):
 
     def _write(self, block: Any, cuts: Cuts) -> None:
         self.added.append(cuts)
-        cuts = without_dust(cuts, self.basis.low, self.basis.high, self.unit)
-        variables, unit, slope = self.basis.variables, self.basis.unit.tolist(), cuts.slope
+        cuts = without_dust(cuts, self.premises.low, self.premises.high, self.unit)
+        variables, unit, slope = self.premises.variables, self.premises.unit.tolist(), cuts.slope
         thetas = list(block.theta.values())
         for row, (part, divisor) in enumerate(
             zip(cuts.part, divisors(cuts, self.unit), strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...disruption import laws
 from ...disruption.distributions import Exactly
-from ...disruption.laws import Finite, Independent, Nested, PairLimits, Product
+from ...disruption.laws import Finite, Law
 from ...engine.problem import Problem
 from ...engine.risk.methods import refuse_an_unknown_tail
 from ...errors import BoundWarning, ReliableLocationError, warn
@@ -26,7 +26,7 @@ class Listing:
 def nested_problem(reading: Reading, route: str) -> Problem:
     """Put nested scenarios in place of the worst case, with a warning if that may be less."""
     problem = reading.problem
-    if problem.ambiguity is None or isinstance(problem.ambiguity, PairLimits):
+    if problem.ambiguity is None or not problem.ambiguity.nested_is_worst:
         return problem
     refuse_an_unknown_tail(problem)
     law = problem.distribution
@@ -44,43 +44,41 @@ def nested_problem(reading: Reading, route: str) -> Problem:
 
 def list_scenarios(reading: Reading, route: str) -> Listing:
     problem = reading.problem
-    weight, level, disrupted = problem.conservativeness, problem.cvar, problem.laws
-    if weight > 0 and isinstance(problem.ambiguity, PairLimits):
-        raise ReliableLocationError(
-            f"{route} needs one list of scenarios, but the worst law of {problem.distribution!r} "
-            "depends on the design. Use SolverFactory('reliable') or reliable.benders."
-        )
-    if (
-        weight > 0
-        and isinstance(product := disrupted[0][1], Product)
-        and not laws.is_listable(disrupted)
-    ):
-        raise ReliableLocationError(
-            f"{route} would have up to {product.most_states():,} scenarios under "
-            f"{problem.distribution!r}, past the limit of {laws.MOST_LISTED:,}. Use "
-            "SolverFactory('reliable') or reliable.benders, which never list them."
-        )
-    if weight > 0 and any(isinstance(law, Independent) for _, law in disrupted):
-        raise ReliableLocationError(
-            f"{route} cannot list the exponentially many scenarios of independent failures. Use a "
-            "sample, distribution=Sample('independent', size=200) or --sample 200 on the "
-            "command line, or SolverFactory('reliable')."
-        )
-    problem = nested_problem(reading, route)
-    normal, law = Finite.nothing_down(len(problem.sites)), disrupted[0][1]
+    weight, level, law = problem.conservativeness, problem.cvar, problem.law
+    if weight > 0:
+        _check_listable(problem, route)
+    problem, normal = nested_problem(reading, route), Finite.nothing_down(len(problem.sites))
     if weight == 0:
         return Listing(normal, None)
-    if isinstance(law, Nested) and (not level or problem.recourse.monotone):
-        return Listing(Nested(weight * laws.tail_marginals(law.failure, level)[1]).listed(), None)
-    if not level:
-        return Listing(_in_order(laws.blend((1 - weight, normal), (weight, law))), None)
-    listed = _in_order(disrupted)
+    if problem.rescaled_law is not None or not level:
+        return Listing(_in_order(problem.base_law), None)
+    listed = _in_order(law)
     if weight < 1 and not listed.up[0].all():
         listed = Finite(np.append(0.0, listed.probability), np.vstack([normal.up, listed.up]))
     return Listing(listed, level)
 
 
-def _in_order(blend: laws.Blend) -> Finite:
-    law = laws.listed(blend).merged()
+def _check_listable(problem: Problem, route: str) -> None:
+    if problem.ambiguity is not None and not problem.ambiguity.nested_is_worst:
+        raise ReliableLocationError(
+            f"{route} needs one list of scenarios, but the worst law of {problem.distribution!r} "
+            "depends on the design. Use SolverFactory('reliable') or reliable.benders."
+        )
+    if problem.law.is_independent:
+        raise ReliableLocationError(
+            f"{route} cannot list the exponentially many scenarios of independent failures. Use a "
+            "sample, distribution=Sample('independent', size=200) or --sample 200 on the "
+            "command line, or SolverFactory('reliable')."
+        )
+    if not problem.law.is_listable():
+        raise ReliableLocationError(
+            f"{route} would have up to {problem.law.most_states():,} scenarios under "
+            f"{problem.distribution!r}, past the limit of {laws.MOST_LISTED:,}. Use "
+            "SolverFactory('reliable') or reliable.benders, which never list them."
+        )
+
+
+def _in_order(unlisted: Law) -> Finite:
+    law = unlisted.listed().merged()
     order = np.argsort(-law.up.sum(axis=1), kind="stable")
     return Finite(law.probability[order], law.up[order])

@@ -58,7 +58,9 @@ class _Extensive(Transformed):
         if not self.normal_is_priced:
             # The solver had no reason to make the normal plan a good one.
             x = reading.design()
-            if np.all(x == reading.problem.first.snap(x)) and reading.problem.recourse.operates(x):
+            if np.all(
+                x == reading.problem.first.snap(x)
+            ) and reading.problem.recourse.subproblems.operates(x):
                 reading.load(reading.answer(x))
 
 

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from ...reading.internals import held_model, native_model
-from . import as_pyomo as masters
+from . import as_pyomo
 from .settings import options_of
 
 Ending = Literal["optimal", "infeasible", "unbounded", "stopped", "interrupted", "failed"]
@@ -94,7 +94,7 @@ def _contrib(solver: Any, model: Any, seconds: float) -> Reply:
 def stand_in(solver: Any) -> Any:
     """A new solver with the same settings, if this one would lose a model of the author's."""
     held = held_model(solver)
-    holds = held is not None and held.name.strip("'") != masters.NAME
+    holds = held is not None and held.name.strip("'") != as_pyomo.NAME
     if (holds or isinstance(solver, PersistentSolver)) and "solve" not in vars(solver):
         with contextlib.suppress(TypeError):  # a subclass whose arguments only its author knows
             twin = type(solver)()

@@ -18,16 +18,16 @@ from pyomo.scripting.solve_config import default_config_block
 from ...block import untransformed_block
 from ...common.clock import Clock, OutOfTime
 from ...common.parallel import thread_count
+from ...engine import solving
 from ...engine.result import MESSAGES, summarise
-from ...engine.search import algorithm as loop
-from ...engine.search.algorithm import Solution
+from ...engine.search.algorithm import Solution, Status
 from ...engine.search.state import Step
 from ...reading.internals import key_by_names, note_solution
 from ...reading.model import Answer, Reading
 from ...version import __version__
 from ..mip_solvers.mip import master_solver
 from ..rewriting import configured
-from . import warm_start as warm
+from . import warm_start
 from .checking import checked
 from .log import Table
 from .options import CONFIG, UNCOPIED, normalised
@@ -136,7 +136,7 @@ def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: 
         reading = block._read(model, clock.shifted(0.1))
         reading.check()
     except (OutOfTime, KeyboardInterrupt) as stop:
-        status: loop.Status = "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
+        status: Status = "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
         solution = Solution(status, None, -math.inf, math.inf)
         return Solved(_results(model, None, solution, clock), solution)
     table.start(reading)
@@ -144,7 +144,7 @@ def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: 
 
     def search(reading: Reading) -> Solution:
         problem, starts = (
-            warm.resumed(block, reading) if config.warmstart else (reading.problem, [])
+            warm_start.resumed(block, reading) if config.warmstart else (reading.problem, [])
         )
         with on_a_terminal(problem.sense) as shown:
 
@@ -154,9 +154,9 @@ def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: 
                     shown(step)
 
             rest = starts, thread_count(config.threads), config.abs_gap
-            solution = loop.solve(problem, config.rel_gap, limit, mip, report, *rest)
+            solution = solving.solve(problem, config.rel_gap, limit, mip, report, *rest)
         if config.warmstart:
-            warm.remember(block, reading, problem, solution)
+            warm_start.remember(block, reading, problem, solution)
         return solution
 
     reading, solution, answer = checked(reading, search, clock)

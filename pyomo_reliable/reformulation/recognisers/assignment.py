@@ -27,6 +27,6 @@ def assignment(form: TwoStage, names: Names) -> Match:
         used = ways.column[np.arange(customers.count), recourse.choice(x)]
         values = np.zeros(len(form.unmet))
         values[used] = customers.amount[used]
-        return values, recourse.cost(x)
+        return values, recourse.subproblems.cost(x)
 
     return Match(recourse, plan, rows, ways)

@@ -89,7 +89,7 @@ def hub(form: TwoStage, names: Names) -> Match:
             values += total(legs, volume, len(values))
             source, first, at = (a[before >= 0] for a in (source, first, before))
             volume = volume[before >= 0]
-        return values, recourse.cost(x)
+        return values, recourse.subproblems.cost(x)
 
     return Match(recourse, plan, rows)
 

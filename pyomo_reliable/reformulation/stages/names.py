@@ -86,7 +86,7 @@ class _Candidates:
         whole, program, row = self.whole, self.program, self.row
         sites = self.in_row(self.site >= 0) > 0
         alone = self.in_row(self.is_unknown) == 1
-        gate = (self.site >= 0) & ~np.where(self.factor < 0, *map(program.resists, (1, -1)))
+        gate = (self.site >= 0) & ~program.resists(1)
         gated = (self.in_row(gate) > 0) & program.resists(1)
         # A flow that meets a constant or a contract is no name, if a site can stop it.
         settled = alone & ~sites & ((self.level != 0) | (np.diff(program.matrix.indptr) > 1))[row]

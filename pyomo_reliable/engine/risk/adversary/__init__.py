@@ -1,1 +1,1 @@
-"""The true worst law for one design, where no proof says that it is the nested one."""
+"""Finding the worst law of one design. `column_generation.py` is the way in."""

@@ -8,7 +8,7 @@ from ....arrays.presolve import block_labels
 from ....arrays.program import SecondStage
 from ....arrays.types import Floats, Indices, Mask
 from ....common.clock import Clock
-from ...recourse.warm_stage import Operator
+from ...recourse.warm_stage import WarmStage
 
 _MOST_SITES = 24
 _MOST_SITES_IN_A_BLOCK = 10
@@ -41,14 +41,14 @@ class _Block:
     def __init__(
         self, stage: SecondStage, base: Floats, added: Floats, monotone: bool, clock: Clock
     ) -> None:
-        self._operator, self._base, self._added = Operator(stage), base, added
+        self._warm, self._base, self._added = WarmStage(stage), base, added
         self._monotone, self._clock = monotone, clock
         self._touches = (stage.link @ added.T) != 0
         self._all_down = stage.at(base)
 
     def solve(self, up: Mask) -> tuple[float, Indices]:
         """The cost, and the up sites whose loss could change it."""
-        cost, plan = self._operator.solve(self._base + up @ self._added, self._clock)
+        cost, plan = self._warm.solve(self._base + up @ self._added, self._clock)
         rows: Indices
         if not self._monotone:
             rows = np.arange(len(self._touches))

@@ -1,13 +1,13 @@
-"""A bad law for any first stage, fractional or not, from the planes that have been seen so far.
+"""A bad law for any first stage, fractional or not, from the cuts that have been seen so far.
 
-A plane bounds the cost in every state. Given each site's worth, the state where it is highest
-is found site by site, so the worst law for the highest of the planes takes no search.
+A cut bounds the cost in every state. Given each site's worth, the state where it is highest
+is found site by site, so the worst law for the highest of the cuts takes no search.
 
-By duality, the worst expectation with marginals q is the least, over tolls t >= 0, of
+By duality, the worst expectation with marginals q is the least, over multipliers t >= 0, of
 
     max over states of  cost(state) - t @ (down(state) - q)
 
-So each state also gives a cut in the design and the tolls, and a master can mix those by itself.
+So each state also gives a cut in the design and the multipliers, which a master can mix.
 """
 
 from __future__ import annotations
@@ -24,38 +24,38 @@ from ...recourse.base import Recourse
 from ..cuts import TOTAL, Cuts
 from .state_lp import StateLP
 
-_MOST_PLANES = 1_000
+_MOST_CUTS = 1_000
 _STATES_PER_ROUND, _MOST_ROUNDS = 12, 25
 _SOLVES_FOR_A_DESIGN = 4
 _CLOSE = 1e-4  # of the cost
 
 
-class Pool:
+class CutModel:
     """Only for a recourse that more sites never make dearer."""
 
     def __init__(self, recourse: Recourse, marginals: Floats) -> None:
         self._recourse, self._marginals = recourse, marginals
         sites = len(marginals)
-        owner = np.where(recourse.site_of >= 0, recourse.site_of, sites)
+        owner = np.where(recourse.links.site_of >= 0, recourse.links.site_of, sites)
         self._of_site = membership(owner, sites + 1)[:sites].toarray().T
         """First-stage columns by sites."""
         self._constant, self._slope = np.zeros(0), np.zeros((0, len(owner)))
-        """The planes, each summed over the parts of the cost."""
+        """The cuts, each summed over the parts of the cost."""
 
     def learn(self, x: Floats, up: Mask, clock: Clock) -> None:
-        """Solve these states, and keep their planes."""
-        points = x * self._recourse.alive(up[np.argsort(-up.sum(axis=1), kind="stable")])
-        found = [planes for planes in self._recourse.planes_at(points, clock) if planes]
-        constant = np.append(self._constant, [planes.constant.sum() for planes in found])
-        slope = np.vstack([self._slope, *(planes.slope.sum(axis=0) for planes in found)])
+        """Solve these states, and keep their cuts."""
+        points = x * self._recourse.links.alive(up[np.argsort(-up.sum(axis=1), kind="stable")])
+        found = [cut for cut in self._recourse.subproblems.cuts(points, clock) if cut]
+        constant = np.append(self._constant, [cut.constant.sum() for cut in found])
+        slope = np.vstack([self._slope, *(cut.slope.sum(axis=0) for cut in found)])
         fingerprint = (constant + slope @ np.linspace(1, 2, len(x))).astype(np.float32)
         latest = len(constant) - 1 - np.unique(fingerprint[::-1], return_index=True)[1]
-        kept = np.sort(latest)[-_MOST_PLANES:]
+        kept = np.sort(latest)[-_MOST_CUTS:]
         self._constant, self._slope = constant[kept], slope[kept]
 
     def _law(self, x: Floats, clock: Clock, solves: int) -> tuple[Floats, Mask]:
         """Chances and states, after so many rounds of solving the law's states afresh."""
-        sites = np.flatnonzero(self._recourse.open_sites(x) & (self._marginals > 0))
+        sites = np.flatnonzero(self._recourse.links.open_sites(x) & (self._marginals > 0))
         sites = sites[self._marginals[sites] < 1]
         lp = StateLP(self._marginals[sites], self._marginals[sites])
         states = Nested(self._marginals[sites]).listed().up
@@ -70,7 +70,7 @@ class Pool:
         return self._law(x, clock, _SOLVES_FOR_A_DESIGN)[1]
 
     def cuts(self, x: Floats, clock: Clock, solves: int) -> tuple[Floats, Cuts]:
-        """The chance of each state of a bad law, and its cut. In their mean the tolls cancel."""
+        """The chance of each state of a bad law, and its cut. The multipliers cancel out."""
         chance, up = self._law(x, clock, solves)
         chance, up = chance[chance > NOISE], up[chance > NOISE]
         return chance, self._rearranged(self._heights(x, up).argmax(axis=0), chance, x)
@@ -81,8 +81,8 @@ class Pool:
         return up
 
     def _heights(self, x: Floats, up: Mask) -> Floats:
-        """Planes by states."""
-        return self._constant[:, None] - self._slope @ (x * self._recourse.alive(up)).T
+        """Cuts by states."""
+        return self._constant[:, None] - self._slope @ (x * self._recourse.links.alive(up)).T
 
     def _worst_law(self, lp: StateLP, x: Floats, sites: Indices, states: Mask) -> Mask:
         """Column generation, from `states`. Returns those of the law."""
@@ -102,10 +102,10 @@ class Pool:
             states = worth > saving[best]
         return np.array(lp.support())
 
-    def _rearranged(self, planes: Indices, chance: Floats, x: Floats) -> Cuts:
+    def _rearranged(self, highest: Indices, chance: Floats, x: Floats) -> Cuts:
         """Each site, open or closed, spends its chance of being down where it is missed most."""
-        slope = self._slope[planes]
-        opened = (self._recourse.open_sites(x) @ self._of_site.T) > 0
+        slope = self._slope[highest]
+        opened = (self._recourse.links.open_sites(x) @ self._of_site.T) > 0
         order = np.argsort(
             -(slope * np.where(opened, x, 1.0)) @ self._of_site, axis=0, kind="stable"
         )
@@ -113,6 +113,6 @@ class Pool:
         chance_up = np.empty_like(passed)
         np.put_along_axis(chance_up, order, np.clip(passed - self._marginals, 0, chance[order]), 0)
         share_up = chance_up / chance[:, None]
-        slope = slope * np.where(self._recourse.site_of >= 0, share_up @ self._of_site.T, 1.0)
+        slope = slope * np.where(self._recourse.links.site_of >= 0, share_up @ self._of_site.T, 1.0)
         terms = map(sparse.csr_matrix, (slope, 1 - share_up - self._marginals))
-        return Cuts(np.full(len(chance), TOTAL), self._constant[planes], *terms)
+        return Cuts(np.full(len(chance), TOTAL), self._constant[highest], *terms)

@@ -1,8 +1,7 @@
 """The worst law under integer plans, with few MIPs.
 
-Every state has a floor from its relaxation, and a ceiling from a quick plan. The worst law of the
-floors is a lower bound and that of the ceilings an upper one, so only the states that the second
-uses are worth a closer look.
+Every state has a lower bound from its relaxation, and an upper one from a quick plan. The worst law
+of each bounds the worst expectation, so only the states that the second uses need a closer look.
 """
 
 from __future__ import annotations
@@ -22,48 +21,48 @@ from .state_lp import StateLP
 MOST_SITES = 13
 
 
-def bound_by_ceilings(
+def upper_bound(
     recourse: Recourse,
     x: Floats,
     sites: Indices,
-    floors: StateLP,
+    lower_lp: StateLP,
     clock: Clock,
     tolerance: float,
-    enough: float,
+    cutoff: float,
 ) -> float:
-    """Raises `floors`, and returns the upper bound. Only the `sites` of `x` can fail."""
+    """Raises `lower_lp`, and returns the upper bound. Only the `sites` of `x` can fail."""
     states = all_states(len(sites))
-    points = x - ~states @ (x * (recourse.site_of == sites[:, None]))
+    points = x - ~states @ recourse.links.added_by(x, sites)
     in_order = np.arange(len(states)) ^ (np.arange(len(states)) >> 1)  # each flips one site
     low, high = np.empty((2, len(states)))
-    low[in_order], high[in_order] = recourse.brackets_at(points[in_order], clock)
+    low[in_order], high[in_order] = recourse.subproblems.loose_bounds(points[in_order], clock)
     upper = math.inf
-    seeds = chain = [_number(state) for state in floors.states]
+    seeds = chain = [_number(state) for state in lower_lp.states]
     looked = np.full(len(states), math.inf)  # the tolerance of the closest look so far
     with contextlib.suppress(OutOfTime):
         while True:
             if np.isinf(high).any():
-                floors.add(states[high.argmax()], math.inf)
+                lower_lp.add(states[high.argmax()], math.inf)
                 return math.inf
-            lower, allowed = floors.solve_over(states, low, seeds)
-            ceilings = floors.emptied()
-            upper = ceilings.solve_over(states, high, seeds)[0]
-            seeds = [*chain, *map(_number, ceilings.support())]
-            if upper - lower <= max(tolerance, 1e-9 * abs(lower)) or lower >= enough:
+            lower, allowed = lower_lp.solve_over(states, low, seeds)
+            upper_lp = lower_lp.emptied()
+            upper = upper_lp.solve_over(states, high, seeds)[0]
+            seeds = [*chain, *map(_number, upper_lp.support())]
+            if upper - lower <= max(tolerance, 1e-9 * abs(lower)) or lower >= cutoff:
                 return upper
 
-            # A state may stay as it is once it is under what the floors' law allows it.
-            used = np.array([_number(state) for state in ceilings.support()])
-            chance, aim = ceilings.chances(), max(tolerance, (upper - lower) / 2)
+            # A state may stay as it is once it is under what the lower bounds' law allows it.
+            used = np.array([_number(state) for state in upper_lp.support()])
+            chance, aim = upper_lp.chances(), max(tolerance, (upper - lower) / 2)
             doubt = chance * (high - np.maximum(low, allowed))[used]
             closer = aim / len(used) / chance
             open_to_doubt = (doubt > aim / len(used)) & (closer < looked[used])
             if not open_to_doubt.any():
                 return upper
             some, within = used[open_to_doubt], closer[open_to_doubt]
-            threads, clocks = min(recourse.threads, len(some)), [clock] * len(some)
+            threads, clocks = min(recourse.subproblems.threads, len(some)), [clock] * len(some)
             found = side_by_side(
-                recourse.bracket, threads, points[some], clocks, within, allowed[some]
+                recourse.cost_bounds, threads, points[some], clocks, within, allowed[some]
             )
             (low[some], high[some]), looked[some] = np.transpose(found), within
     return upper

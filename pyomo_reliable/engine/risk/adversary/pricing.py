@@ -34,16 +34,14 @@ def pricer_for(recourse: Recourse, x: Floats, sites: Indices, clock: Clock) -> P
     if table is not None:
         return _TablePricer(table)
     if len(sites) <= _FEW_SITES and not recourse.integer and recourse.lp_columns:
-        down = ~all_states(len(sites)) @ (x * (recourse.site_of == sites[:, None]))
-        return _TablePricer(recourse.brackets_at(x - down, clock)[1])
-    try:
-        stage = recourse.as_program()
-    except NotImplementedError:
-        raise SearchLimit from None
+        down = ~all_states(len(sites)) @ recourse.links.added_by(x, sites)
+        return _TablePricer(recourse.subproblems.loose_bounds(x - down, clock)[1])
+    if (stage := recourse.as_program()) is None:
+        raise SearchLimit
     stage = switched_on(stage, np.minimum(x, 0.0), np.maximum(x, 0.0))[0]
     stage = without_slack_rows(stage)
     # Row j is what site j adds to the first stage when it is up.
-    added = x * (recourse.site_of == sites[:, None])
+    added = recourse.links.added_by(x, sites)
     base = x - added.sum(axis=0)
     table = table_by_blocks(stage, base, added, recourse.monotone, clock)
     if table is not None:

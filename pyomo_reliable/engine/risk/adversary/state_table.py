@@ -41,8 +41,8 @@ def state_table(
     recourse: Recourse, x: Floats, failure: Floats, clock: Clock, tolerance: float
 ) -> StateTable | None:
     """None if the states are too many."""
-    sites = np.flatnonzero(recourse.open_sites(x) & (failure > 0) & (failure < 1))
-    x = x * recourse.alive(failure < 1)
+    sites = np.flatnonzero(recourse.links.open_sites(x) & (failure > 0) & (failure < 1))
+    x = x * recourse.links.alive(failure < 1)
     if (
         len(sites) <= _MOST_IN_CLOSED_FORM
         and (costs := recourse.cost_table(x, sites, clock)) is not None
@@ -50,8 +50,8 @@ def state_table(
         return StateTable(sites, failure, costs, costs)
     if len(sites) > MOST_ENUMERATED_SITES or (tolerance == math.inf and len(sites) > 3):
         return None
-    points = x - ~all_states(len(sites)) @ (x * (recourse.site_of == sites[:, None]))
-    low, high = recourse.brackets_at(points, clock)
+    points = x - ~all_states(len(sites)) @ recourse.links.added_by(x, sites)
+    low, high = recourse.subproblems.loose_bounds(points, clock)
     for n in np.flatnonzero(high > low + tolerance) if recourse.integer else ():
-        low[n], high[n] = recourse.bracket(points[n], clock, tolerance)
+        low[n], high[n] = recourse.cost_bounds(points[n], clock, tolerance)
     return StateTable(sites, failure, low, high)

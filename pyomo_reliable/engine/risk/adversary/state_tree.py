@@ -15,7 +15,7 @@ import numpy as np
 from ....arrays.program import SecondStage
 from ....arrays.types import Floats, Indices, Mask
 from ....common.clock import Clock
-from ...recourse.warm_stage import Operator
+from ...recourse.warm_stage import WarmStage
 
 MOST_SITES = 20
 """Up to this many open sites that may fail, the search runs until it has a proof."""
@@ -38,7 +38,7 @@ class StateSearch:
     def __init__(
         self, stage: SecondStage, base: Floats, added: Floats, monotone: bool, clock: Clock
     ) -> None:
-        self._operator, self._stage, self._base, self._added = Operator(stage), stage, base, added
+        self._warm, self._stage, self._base, self._added = WarmStage(stage), stage, base, added
         self._monotone, self._clock = monotone, clock
         program = stage.program
         self._divisible = monotone and not program.integer.any()
@@ -69,10 +69,10 @@ class StateSearch:
         if self._budget < 0:
             raise SearchLimit
         x = self._base + up @ self._added
-        enough = self._target - float(self._worth @ up)
-        cost, plan = self._operator.solve(x, self._clock, enough)
+        cutoff = self._target - float(self._worth @ up)
+        cost, plan = self._warm.solve(x, self._clock, cutoff)
         self._costs[up.tobytes()] = cost
-        if cost > enough:
+        if cost > cutoff:
             self._exact.add(up.tobytes())
         self._score(up)
         assert plan is not None  # an infeasible state has ended the round
@@ -81,11 +81,11 @@ class StateSearch:
 
     def _score(self, up: Mask) -> float:
         key = up.tobytes()
-        enough = self._target - float(self._worth @ up)
-        if key not in self._exact and self._costs.get(key, math.inf) > enough:
+        cutoff = self._target - float(self._worth @ up)
+        if key not in self._exact and self._costs.get(key, math.inf) > cutoff:
             self._plan(up)
         score = self._costs[key] + float(self._worth @ up)
-        if self._costs[key] > enough:
+        if self._costs[key] > cutoff:
             self._found[key] = (up.copy(), self._costs[key])
             if score == math.inf or len(self._found) >= _STATES_PER_ROUND:
                 raise _Enough
@@ -130,7 +130,7 @@ class StateSearch:
     def _rise(self, plan: Floats, changes: Floats, worth: Floats) -> float:
         """A bound on how far the score can rise when any of these sites come up.
 
-        Each site gets a share of its own change, small enough that any of them fit together.
+        Each site gets a share of its own change, small cutoff that any of them fit together.
         """
         saving = -changes[:, -1]
         moved = np.flatnonzero((np.abs(changes[:, :-1]) > _NOISE / 100).any(axis=0))

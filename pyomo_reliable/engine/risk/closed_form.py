@@ -1,0 +1,61 @@
+"""What the closed forms for uncapacitated assignment share. Each gives one cut per customer."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import cast
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays.types import Floats, Indices
+from ...common.clock import UNLIMITED, Clock
+from ...disruption.laws import Independent, Nested, Product
+from ..problem import Problem
+from ..recourse.assignment import Assignment
+from .base import Choose, Risk, Valuation
+from .cuts import Cuts
+from .scenario_cuts import feasibility_cuts
+
+
+class ClosedForm(Risk):
+    def __init__(
+        self, problem: Problem, law: Nested | Independent | Product, choose: Choose
+    ) -> None:
+        super().__init__(problem, law)
+        self.assignment = cast(Assignment, problem.recourse)
+        self.failure = np.append(law.failure, 0.0)[self.links.site_of]
+        """Of each first-stage column."""
+
+    @abstractmethod
+    def customer_cuts(self, x: Floats, clock: Clock) -> tuple[Floats, sparse.csr_matrix]:
+        """The constant and the slopes of each customer's cut."""
+
+    @abstractmethod
+    def expected_cost(self, opened: Indices, clock: Clock) -> tuple[float, float]:
+        """Bounds on it, with these columns open."""
+
+    def _strands(self, x: Floats) -> bool:
+        return self.assignment.strands(x * (self.failure == 0))
+
+    def cuts(self, x: Floats, clock: Clock = UNLIMITED, coarse: bool = False) -> Cuts:
+        if self._strands(x):
+            return feasibility_cuts(self.recourse, x, self.law.hardest[0], clock)
+        return Cuts.of(*map(self.assignment.grouped, self.customer_cuts(x, clock)))
+
+    def bounds(
+        self, x: Floats, clock: Clock = UNLIMITED, tolerance: float = 0.0, cutoff: float = math.inf
+    ) -> Valuation:
+        if self._strands(x):
+            return Valuation(math.inf, math.inf)
+        return Valuation(*self.expected_cost(np.flatnonzero(x > 0.5), clock))
+
+    def covers(self, other: ClosedForm) -> bool:
+        """Whether the other's law, given smaller probabilities, costs no design more."""
+        return not other.failure.any()
+
+    def inherits_cuts_from(self, other: Risk) -> bool:
+        if isinstance(other, ClosedForm) and other.recourse is self.recourse and self.covers(other):
+            return bool((self.failure >= other.failure).all())
+        return super().inherits_cuts_from(other)

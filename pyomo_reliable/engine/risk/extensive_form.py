@@ -1,0 +1,53 @@
+"""A risk as one MILP, with a copy of the operating problem for each state of some laws."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays.highs import first_cost_unit
+from ...arrays.program import Program, extensive
+from ...disruption import laws
+from ...disruption.laws import Finite, Law
+from .base import Risk
+
+
+def extensive_form(risk: Risk, worst_of: list[Law], needed: list[Law]) -> Program:
+    """Minimise the largest expected cost under the laws `worst_of`, and operate under `needed`."""
+    recourse, first = risk.recourse, risk.problem.first
+    stage, known = recourse.as_program(), list(map(_definite, worst_of))
+    assert stage is not None
+    up, state = np.unique(
+        np.vstack([law.up for law in (*known, *map(_definite, needed))]),
+        axis=0,
+        return_inverse=True,
+    )
+    weights, start = np.zeros((len(known), len(up))), 0
+    for row, law in zip(weights, known, strict=True):
+        np.add.at(row, state.ravel()[start : start + len(law.up)], law.probability)
+        start += len(law.up)
+    program = extensive(first, stage, list(recourse.links.alive(up)))
+    costs = sparse.hstack(
+        [
+            sparse.csr_matrix((len(known), len(first.cost))),
+            sparse.kron(sparse.csr_matrix(weights), stage.program.cost[None]),
+        ],
+        format="csr",
+    )
+    if len(known) == 1:
+        return replace(program, cost=program.cost + costs.toarray()[0])
+    unit = first_cost_unit(stage.program.cost) * 64
+    program = program.with_columns(np.full(1, unit), -np.inf, np.inf)
+    return program.with_rows(sparse.hstack([-costs / unit, np.ones((len(known), 1))]), 0.0, np.inf)
+
+
+def _definite(law: Law) -> Finite:
+    """The same law, with each site either up or down in every scenario."""
+    listed = law.listed()
+    splits = [
+        (probability, laws.Nested(1.0 - up))
+        for probability, up in zip(listed.probability, listed.up, strict=True)
+    ]
+    return laws.mixed(*splits).listed().merged()

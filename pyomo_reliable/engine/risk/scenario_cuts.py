@@ -1,0 +1,76 @@
+"""From the cuts of single scenarios to cuts under their expectation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays.groups import membership
+from ...arrays.types import Floats, Indices
+from ...common.clock import Clock
+from ...disruption.laws import Finite
+from ..recourse.base import SHORTAGE_TOLERANCE, Links, Recourse
+from .cuts import FEASIBILITY, Cuts
+
+_COARSE_STEP = 0.5  # sites' worth by which scenarios that share a cut may differ
+
+
+def distinct_points(links: Links, x: Floats, law: Finite) -> tuple[Floats, Indices]:
+    """The first stage in each distinct state of its open sites, and each scenario's state."""
+    first, state = law.distinct(links.open_sites(x))
+    return x * links.alive(law.up[first]), state
+
+
+def band_of(scenarios: int, bands: int) -> Indices:
+    return np.arange(scenarios) * bands // scenarios
+
+
+def expected_cuts(
+    recourse: Recourse, x: Floats, law: Finite, clock: Clock, bands: int = 1, coarse: bool = False
+) -> Cuts:
+    """One cut for each part of the cost in each band of scenarios, or feasibility cuts.
+
+    A scenario's cut holds in every scenario, so `coarse` cuts borrow it from a like one.
+    """
+    links = recourse.links
+    points, state = distinct_points(links, x, law)
+    solved = _representatives(points * links.linked) if coarse else np.arange(len(points))
+    found = recourse.subproblems.cuts(points[solved], clock)
+    if found[-1] is None:
+        members = np.flatnonzero(state == solved[len(found) - 1])
+        fewest_up = members[np.argmin(law.up[members].sum(axis=1))]
+        return feasibility_cuts(recourse, x, law.up[fewest_up], clock)
+    constant = np.array([cut.constant for cut in found if cut])
+    slope = np.array([cut.slope for cut in found if cut])
+    if coarse:
+        heights = constant.sum(axis=1) - points @ slope.sum(axis=1).T
+        state = heights.argmax(axis=1)[state]
+    # Each band takes from each state's cut its probability, and that of each site being up.
+    cell = band_of(len(state), bands) * len(found) + state
+    weight = membership(cell, bands * len(found)).multiply(law.probability).tocsr()
+    chance = np.bincount(cell, law.probability, weight.shape[0]).reshape(bands, -1)
+    chance_up = (weight @ (1.0 * links.alive(law.up))).reshape(bands, len(found), len(x))
+    slopes = np.einsum("bsj,spj->bpj", chance_up, slope).reshape(-1, len(x))
+    return Cuts.of((chance @ constant).ravel(), slopes)
+
+
+def feasibility_cuts(recourse: Recourse, x: Floats, up: Any, clock: Clock) -> Cuts:
+    """Rows that every design must satisfy to operate when only `up` is up."""
+    alive = recourse.links.alive(up > 0)
+    constant, slope = recourse.feasibility_cut(x * alive, clock)
+    slope = slope * alive
+    excess = constant - slope @ x
+    worst = excess >= min(SHORTAGE_TOLERANCE, excess.max())
+    return Cuts.of(constant[worst], slope[worst], FEASIBILITY)
+
+
+def _representatives(points: Floats) -> Indices:
+    """Some of the points, such that each of the others is near the last one chosen before it."""
+    scale = np.maximum(np.abs(points).max(axis=0), 1.0)
+    chosen = [0]
+    for n in range(1, len(points)):
+        distance = (np.abs(points[n] - points[chosen[-1]]) / scale).sum()
+        if distance > _COARSE_STEP or n == len(points) - 1:
+            chosen.append(n)
+    return np.array(chosen)

@@ -1,0 +1,1 @@
+"""One primal heuristic per file. `primal_heuristics.py` lists them."""

@@ -1,0 +1,24 @@
+"""The points of the search at which a heuristic can run."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+from ....arrays.types import Floats
+
+
+class Phase(Enum):
+    START = auto()
+    ROOT_ROUND = auto()
+    AFTER_ROOT = auto()
+    NODE = auto()
+    NEW_CANDIDATE = auto()
+
+
+class Moment(NamedTuple):
+    phase: Phase
+    x: Floats
+    """The relaxation's point."""
+    number: int = 0
+    """Of the round or the node."""
