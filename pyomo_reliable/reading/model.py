@@ -86,16 +86,25 @@ class Reading:
             table=stage_table.entries(self.stages),
         )
 
-    def check(self) -> None:
-        stages, problem = self.stages, self.problem
-        has_failures = problem.conservativeness > 0 and problem.distribution != "none"
-        if has_failures:
-            doubts.speak(stages.source, self.declaration, self.failure)
-        checks.check_links(stages)
-        hard_rows.check_demand(stages, problem, self.clock)
-        checks.check_penalties(stages)
-        if has_failures:
-            hard_rows.check_ruled_out(stages, problem, self.recognised.rewritten, self.clock)
+    def check(self, ruled_out: bool = True) -> None:
+        """Refuse what cannot be solved, and speak every doubt."""
+        if self._has_failures:
+            doubts.speak(self.stages.source, self.declaration, self.failure)
+        checks.check_links(self.stages)
+        hard_rows.check_demand(self.stages, self.problem, self.clock)
+        checks.check_penalties(self.stages)
+        if ruled_out:
+            self.check_ruled_out()
+
+    def check_ruled_out(self) -> None:
+        """This can take a solve with nothing down, so the solver asks only if it met a hard row."""
+        if self._has_failures:
+            rewritten = self.recognised.rewritten
+            hard_rows.check_ruled_out(self.stages, self.problem, rewritten, self.clock)
+
+    @property
+    def _has_failures(self) -> bool:
+        return self.problem.conservativeness > 0 and self.problem.distribution != "none"
 
     def columns(self) -> tuple[list[Any], Floats]:
         """The variable behind each column of `x`, and the column's unit in that variable's."""

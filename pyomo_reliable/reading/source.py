@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,7 @@ def read_source(
         low,
         high,
         _indicators(variables, program.binary, program),
-        partial(_families, variables),
+        cache(partial(_families, variables)),
         _among(rows, declared_rows),
         _among(rows, pinned_rows),
         penalised,
@@ -105,8 +105,12 @@ def read_source(
 
 
 def _families(components: Sequence[Any]) -> Indices:
+    parents = [component.parent_component() for component in components]
+    identities = np.fromiter(map(id, parents), dtype=np.intp, count=len(parents))
+    _, first, parent = np.unique(identities, return_index=True, return_inverse=True)
     number: dict[Hashable, int] = {}
-    return np.array([number.setdefault(family_of(c), len(number)) for c in components], dtype=int)
+    families = {n: number.setdefault(family_of(parents[n]), len(number)) for n in sorted(first)}
+    return np.array([families[n] for n in first], dtype=int)[parent]
 
 
 def _stirred(whole: Whole, terms: sparse.csr_matrix) -> Mask:

@@ -134,7 +134,7 @@ def _configured(defaults: Any, options: dict[str, Any]) -> Any:
 def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: Table) -> Solved:
     try:
         reading = block._read(model, clock.shifted(0.1))
-        reading.check()
+        reading.check(ruled_out=False)
     except (OutOfTime, KeyboardInterrupt) as stop:
         status: Status = "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
         solution = Solution(status, None, -math.inf, math.inf)
@@ -160,6 +160,8 @@ def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: 
         return solution
 
     reading, solution, answer = checked(reading, search, clock)
+    if solution.met_a_hard_row and solution.status not in ("time_limit", "interrupted"):
+        reading.check_ruled_out()
     results = _results(model, reading, solution, clock)
     if answer is not None and answer.fault:
         results.solver.message = f"The answer is not proven, as {answer.fault}."

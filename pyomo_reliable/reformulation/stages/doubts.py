@@ -19,6 +19,8 @@ def may_be_bought(whole: Whole, program: Program, operating: Mask) -> Mask:
     """`program` has its names written out."""
     model = _Operation(whole, program, operating)
     found = model.columns_of(model.permits) & ~whole.pinned
+    if not found.any():
+        return found
     return model.costly(found & ~model.inbound_flows() & ~model.longest_trips())
 
 

@@ -189,6 +189,8 @@ class _Candidates:
         eased, raised = np.where(way > 0, *with_it), np.where(way < 0, *with_it)
         priced = self.is_unknown & (way != 0) & self.holds
         loss, alone = priced & eased & ~raised, self.in_row(self.is_unknown) == 1
+        if not (usable & loss).any():
+            return ~loss
         level, of_sites = self.level[self.row], self.factor * at_site
         one_site = common(self.row[at_site], self.site[at_site], height)[self.row] >= 0
         largest = greatest(self.row, np.abs(of_sites), height)[self.row]
