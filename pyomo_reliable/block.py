@@ -58,6 +58,8 @@ _ARGUMENTS = (
     "cvar",
     "demand",
     "operating",
+    "events",
+    "when_down",
 )
 
 
@@ -95,11 +97,15 @@ class ReliableLocation(ScalarBlock):
         cvar: float | None = None,
         demand: Any = None,
         operating: Any = None,
+        events: Any = None,
+        when_down: Any = None,
         **block_options: Any,
     ) -> None:
         super().__init__(**block_options)
         given = (open, failure, penalty, first_stage, distribution, conservativeness, cvar)
-        self._declaration = Declaration(*map(kept, _ARGUMENTS, (*given, demand, operating)))
+        self._declaration = Declaration(
+            *map(kept, _ARGUMENTS, (*given, demand, operating, events, when_down))
+        )
         self._declaration.check_options()
         self._rewrite: Transformed | None = None
         self._provenance = Provenance()
@@ -234,7 +240,7 @@ class ReliableLocation(ScalarBlock):
         down = set(site_list(reading.problem, down, "down"))
         up = np.array([site not in down for site in reading.problem.sites])
         answer, cost = reading.answer_with(self._design(reading, None), up)
-        with holding(*reading.values(answer)):
+        with holding(*reading.values(answer, up)), reading.params_in(up):
             yield reading.problem.sense * cost + 0.0
 
     def add_cuts(self, solver: Any = None) -> int:

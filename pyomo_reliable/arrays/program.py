@@ -192,31 +192,28 @@ class SecondStage:
 
     def joined(self, first: Program) -> Program:
         """One program with nothing down: the first stage's columns and rows, then these."""
-        both = extensive(first, self, [np.ones(len(first.cost), dtype=bool)])
+        both = extensive(first, [self], [np.ones(len(first.cost), dtype=bool)])
         return replace(both, cost=np.append(first.cost, self.program.cost))
 
 
-def extensive(first: Program, second: SecondStage, alive: Sequence[Mask]) -> Program:
-    """The first stage beside one unpriced copy of the second per scenario.
+def extensive(first: Program, stages: Sequence[SecondStage], alive: Sequence[Mask]) -> Program:
+    """The first stage beside one unpriced second stage for each scenario.
 
     Each entry of `alive` marks the first-stage columns that count in that scenario.
     """
-    program, copies = second.program, len(alive)
-    links = [second.link @ sparse.diags(mask.astype(float)) for mask in alive]
-    matrix = sparse.bmat(
-        [
-            [first.matrix, None],
-            [sparse.vstack(links), sparse.kron(sparse.identity(copies), program.matrix)],
-        ],
-        format="csr",
-    )
+    programs = [first, *(stage.program for stage in stages)]
+    links = [
+        stage.link @ sparse.diags(1.0 * mask) for stage, mask in zip(stages, alive, strict=True)
+    ]
+    operating = sparse.block_diag([program.matrix for program in programs[1:]])
+    matrix = sparse.bmat([[first.matrix, None], [sparse.vstack(links), operating]], format="csr")
     matrix.eliminate_zeros()
 
     def stacked(name: str) -> Any:
-        return np.append(getattr(first, name), np.tile(getattr(program, name), copies))
+        return np.concatenate([getattr(program, name) for program in programs])
 
     return Program(
-        np.append(first.cost, np.zeros(copies * len(program.cost))),
+        np.append(first.cost, np.zeros(operating.shape[1])),
         stacked("lower"),
         stacked("upper"),
         stacked("integer"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -39,6 +39,12 @@ class Distribution(ABC):
 
     def settled(self, sites: Sequence[Hashable], model: Any = None) -> Distribution:
         """The same, with plain numbers in place of any functions and Params."""
+        return self
+
+    def with_events(
+        self, sites: Sequence[Hashable], events: Mapping[Hashable, float], model: Any = None
+    ) -> Distribution:
+        """The same, over the sites and then these events, which have their probabilities."""
         return self
 
     def implied_failure(self, sites: Sequence[Hashable]) -> Floats | None:
@@ -226,6 +232,13 @@ class Sample(Distribution):
 
     def settled(self, sites: Sequence[Hashable], model: Any = None) -> Distribution:
         return self if isinstance(self.of, str) else replace(self, of=self.of.settled(sites, model))
+
+    def with_events(
+        self, sites: Sequence[Hashable], events: Mapping[Hashable, float], model: Any = None
+    ) -> Distribution:
+        if isinstance(self.of, str):
+            return self
+        return replace(self, of=self.of.with_events(sites, events, model))
 
     def implied_failure(self, sites: Sequence[Hashable]) -> Floats | None:
         return None if isinstance(self.of, str) else self.of.implied_failure(sites)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
@@ -107,6 +108,36 @@ class Hazards(_ByCauses):
             dict(zip(sites, row, strict=True)) for row in self._table(sites, model).tolist()
         )
         return Hazards(dict(zip(self.causes, causes, strict=True)), local)
+
+    def with_events(
+        self, sites: Sequence[Hashable], events: Mapping[Hashable, float], model: Any = None
+    ) -> Hazards:
+        """A cause brings an event if it gives it a probability. The rest of that is local."""
+        if not events:
+            return self
+        labels = [*sites, *events]
+
+        def over_all(given: Any, what: str) -> Floats:
+            if isinstance(given, Sequence | np.ndarray) and len(given) == len(labels):
+                return values.probabilities(given, labels, model, what)
+            if hasattr(given, "items") and not values.is_component(given):
+                table = dict(given.items()) if not hasattr(given, "__missing__") else given.copy()
+                table.update({name: table.get(name, 0) for name in events})
+                return values.probabilities(table, labels, model, what)
+            found = [values.probabilities(given, sites, model, what), np.zeros(len(events))]
+            for n, name in enumerate(events if callable(given) else ()):
+                with contextlib.suppress(ReliableLocationError):
+                    found[1][n] = values.probabilities(given, [name], model, what)[0]
+            return np.concatenate(found)
+
+        causes = {
+            name: over_all(given, f"the cause {name!r}") for name, given in self.causes.items()
+        }
+        local, wanted = over_all(self.local, "local"), np.array(list(events.values()))
+        shared = laws.struck_by_any(np.array([*causes.values(), 0 * local]))[len(sites) :]
+        rest = (wanted - shared) / np.maximum(1 - shared, 1e-300)
+        local[len(sites) :] = np.where(rest > 1e-9, rest, 0.0)
+        return Hazards(causes, local)
 
     def implied_failure(self, sites: Sequence[Hashable]) -> Floats:
         return laws.struck_by_any(self._table(sites))

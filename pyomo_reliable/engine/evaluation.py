@@ -45,7 +45,7 @@ class CannotOperate(ReliableLocationError):
 
 
 class Scenario(NamedTuple):
-    """`down` lists the open sites that are down. `cost` is of operating, in the model's sense."""
+    """`down` lists the open sites that are down, and the events. `cost` is that of operating."""
 
     probability: float
     down: tuple[Hashable, ...]
@@ -94,7 +94,11 @@ class Evaluation:
 def under(problem: Problem, distribution: str | Distribution, model: Any = None) -> Problem:
     """The problem under another law, with a warning if that has other probabilities."""
     if isinstance(distribution, Distribution):
-        distribution = distribution.settled(problem.sites, model)
+        events = dict(zip(problem.sites, problem.failure.tolist(), strict=True))
+        events = {name: events[name] for name in problem.sites[len(problem.places) :]}
+        distribution = distribution.with_events(problem.places, events, model).settled(
+            problem.sites, model
+        )
         implied = distribution.implied_failure(problem.sites)
         if implied is not None and not np.allclose(problem.failure, implied, 1e-4, 1e-6):
             warn(
@@ -153,7 +157,7 @@ def evaluate(
         sense * (first + operating) + 0.0,
         sense * (first - problem.operating_constant) + 0.0,
         scenarios,
-        problem.named(opened),
+        problem.open_sites(x),
         status,
         None if status == "exact" else (low, high),
         found.draws.beta if found.draws else None,
@@ -201,11 +205,12 @@ def site_list(problem: Problem, sites: Iterable[Hashable], what: str = "design")
         raise ReliableLocationError(
             f"{what} is {sites!r}. Give a list of sites, as in [{sites!r}]."
         )
-    sites, known = list(sites), set(problem.sites)
+    labels = problem.places if what == "design" else problem.sites
+    sites, known = list(sites), set(labels)
     if unknown := [s for s in sites if not isinstance(s, Hashable) or s not in known]:
         raise ReliableLocationError(
             f"{what} has unknown sites: {some(map(repr, unknown))}. "
-            f"Use the keys of `open`: {some(map(repr, problem.sites))}."
+            f"Use the keys of `open`: {some(map(repr, labels))}."
         )
     return sites
 
@@ -213,7 +218,7 @@ def site_list(problem: Problem, sites: Iterable[Hashable], what: str = "design")
 def design_for(problem: Problem, sites: Sequence[Hashable]) -> Floats:
     """The first stage that opens just these sites. What that leaves open to choice is optimised."""
     number = {site: j for j, site in enumerate(problem.sites)}
-    first, site_of = problem.first, problem.links.site_of
+    first, site_of = problem.first, np.where(problem.links.is_flag, -1, problem.links.site_of)
     chosen = np.isin(site_of, [number[site] for site in sites])
     closed = (site_of >= 0) & ~chosen
     alone = np.bincount(site_of + 1)[site_of + 1] == 1

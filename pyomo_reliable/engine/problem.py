@@ -26,6 +26,7 @@ class Problem:
     first: Program
     recourse: Recourse
     sites: Sequence[Hashable]
+    """And after them the events."""
     failure: Floats
     distribution: str | Distribution = "worst_case"
     conservativeness: float = 1.0
@@ -33,6 +34,7 @@ class Problem:
     sense: int = 1
     operating_constant: float = 0.0
     """The part of the first stage's offset that reports count as a cost of operating."""
+    events: int = 0
 
     def __post_init__(self) -> None:
         check_distribution(self.distribution)
@@ -81,6 +83,11 @@ class Problem:
         return _plain((self.law, self.ambiguity, self.conservativeness, self.cvar))
 
     @property
+    def places(self) -> Sequence[Hashable]:
+        """The sites without the events."""
+        return self.sites[: len(self.sites) - self.events]
+
+    @property
     def links(self) -> Links:
         return self.recourse.links
 
@@ -91,7 +98,7 @@ class Problem:
         return [self.sites[j] for j in np.flatnonzero(mask).tolist()]
 
     def open_sites(self, x: Floats) -> list[Hashable]:
-        return self.named(self.recourse.links.open_sites(x))
+        return self.named(self.links.built(x))
 
 
 def _plain(thing: Any) -> Any:

@@ -6,18 +6,34 @@ import numpy as np
 
 from ..arrays.groups import entry_rows, least, marked
 from ..arrays.program import mentions
+from ..arrays.types import Floats
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from .components import families
 from .split import Stages
 
 
-def check_links(stages: Stages) -> None:
+def check_triggers(stages: Stages) -> None:
+    if (triggers := stages.source.triggers) and (idle := triggers.idle()):
+        warn(
+            f"{some(idle)} changes nothing in the operation. The first stage's rows and costs keep "
+            "their normal values, so give a Param of an operating row or cost another value, or "
+            "cap an operating Var.",
+            InputWarning,
+        )
+
+
+def check_links(stages: Stages, failure: Floats) -> None:
     form, sites = stages.form, stages.sites
-    idle = np.flatnonzero(~marked(form.site_of[form.linked], len(sites) + 1)[:-1])
+    matters = marked(form.site_of[form.linked], len(sites) + 1)[:-1]
+    if triggers := stages.source.triggers:
+        matters |= marked(triggers.site_of, len(failure))[: len(sites)] | (
+            failure[: len(sites)] == 0
+        )
+    idle = np.flatnonzero(~matters)
     if len(idle) == 0:
         return
     names = some(stages.first_variables[(form.site_of == j).argmax()].name for j in idle)
-    if len(idle) < len(sites):
+    if len(idle) < len(sites) or triggers:
         warn(
             f"No operating row depends on {names}, so it changes nothing when the sites "
             f"{some(repr(sites[j]) for j in idle)} fail. Check their linking rows.",
@@ -50,7 +66,7 @@ def check_penalties(stages: Stages) -> None:
             "penalty; for overtime, add a variable that is itself linked to the site.",
             InputWarning,
         )
-    shortfalls = [shortfall for shortfall in stages.shortfalls if not shortfall.is_supply]
+    shortfalls = [shortfall for shortfall in stages.shortfalls if shortfall.penalty >= 0]
     if not shortfalls:
         return
     program = form.program

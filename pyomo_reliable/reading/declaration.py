@@ -18,7 +18,8 @@ from ..common.values import is_component, is_function
 from ..disruption.distributions import Distribution, check_distribution, failure_under
 from ..engine.problem import check_conservativeness, check_cvar
 from ..errors import ReliableLocationError
-from . import penalty_keys, site_keys
+from . import changes, penalty_keys, site_keys
+from .changes import Trigger
 from .functions import rebound
 
 _VARIABLES = ("open", "first_stage", "operating")
@@ -44,6 +45,8 @@ class Declaration:
     cvar: Any = None
     demand: Any = None
     operating: Any = None
+    events: Any = None
+    when_down: Any = None
     owner: Any = field(default=None, repr=False)
     """The block that holds the `ReliableLocation`, once it is constructed."""
     scaling: Any = field(default=None, repr=False)
@@ -69,6 +72,10 @@ class Declaration:
         elif self.failure is None and isinstance(self.distribution, str):
             self.probabilities(sites)
         self.listed_besides()
+        if _is_constructed([self.events, self.when_down]) and not _has_functions(
+            [self.events, self.when_down]
+        ):
+            self.triggers(sites)
         for key, given in self.penalised():
             if _is_literal(given) and penalty_keys.rows_of(key)[0]:
                 self._penalties_of(key, given)
@@ -131,11 +138,34 @@ class Declaration:
                 "Use the components of the model that holds the block."
             )
 
-    def probabilities(self, sites: list[Hashable]) -> Floats:
-        given = (
-            None if self.failure is None else values.probabilities(self.failure, sites, self.owner)
+    def triggers(self, sites: list[Hashable]) -> list[Trigger]:
+        """The events, then the sites of `when_down`."""
+        events, when_down = (
+            changes.kept(name, given(self.owner)) if is_function(given) else given
+            for name, given in (("events", self.events), ("when_down", self.when_down))
         )
-        return failure_under(self.distribution, sites, given, self.owner)
+        found = changes.triggers(events, when_down, sites, self.owner)
+        for trigger in found:
+            for component, _ in trigger.changes:
+                self._check_ours(component, trigger.what)
+        return found
+
+    def law(self, sites: list[Hashable]) -> tuple[list[Hashable], Floats, str | Distribution]:
+        """The sites and then the events, the probability of each, and the law over them."""
+        events = {t.label: t.probability for t in self.triggers(sites) if t.probability is not None}
+        labels, law, chances = [*sites, *events], self.distribution, list(events.values())
+        given = None
+        if self.failure is not None:
+            given = np.append(values.probabilities(self.failure, sites, self.owner), chances)
+        if isinstance(law, Distribution):
+            law = law.with_events(sites, events, self.owner).settled(labels, self.owner)
+        failure = failure_under(law, labels, given)
+        if given is None and events:
+            failure = failure_under(law, labels, np.append(failure[: len(sites)], chances))
+        return labels, failure, law
+
+    def probabilities(self, sites: list[Hashable]) -> Floats:
+        return self.law(sites)[1]
 
     def penalised(self) -> list[tuple[Any, Any]]:
         """Each key of `penalty`, with what was given for it."""
@@ -193,9 +223,13 @@ class Declaration:
             if isinstance(self.distribution, Distribution) and _has_functions(
                 vars(self.distribution)
             ):
-                state["distribution"] = self.distribution.settled(
-                    self.first_variables()[0], self.owner
-                )
+                state["distribution"] = self.law(self.first_variables()[0])[2]
+        with contextlib.suppress(ReliableLocationError):
+            if _has_functions([self.events, self.when_down]) and _is_constructed(
+                [self.open, self.events, self.when_down]
+            ):
+                found = self.triggers(self.first_variables()[0])
+                state["events"], state["when_down"] = changes.as_arguments(found)
         with contextlib.suppress(ReliableLocationError):
             state["penalty"] = {
                 key: self._entries(key, given, penalty_keys.rows_of(key)[1])
@@ -210,6 +244,10 @@ class Declaration:
 
     def __deepcopy__(self, memo: dict[Any, Any]) -> Declaration:
         def copied(thing: Any) -> Any:
+            if type(thing) in (list, tuple) and _has_functions(thing):
+                return type(thing)(map(copied, thing))
+            if type(thing) is dict and _has_functions(thing):
+                return {copied(key): copied(member) for key, member in thing.items()}
             return rebound(thing, memo) if is_function(thing) else copy.deepcopy(thing, memo)
 
         memo[id(self)] = other = Declaration(None, None)
@@ -227,15 +265,17 @@ class Declaration:
 def _is_constructed(thing: Any) -> bool:
     if isinstance(thing, Mapping):
         return all(map(_is_constructed, [*thing, *thing.values()]))
-    if isinstance(thing, list | penalty_keys.Group):
-        return all(map(_is_constructed, thing if isinstance(thing, list) else thing.members))
+    if isinstance(thing, penalty_keys.Group):
+        return _is_constructed(list(thing.members))
+    if isinstance(thing, list | tuple):
+        return all(map(_is_constructed, thing))
     return not is_component(thing) or thing.parent_component().is_constructed()
 
 
 def _has_functions(thing: Any) -> bool:
-    return (
-        any(map(_has_functions, thing.values())) if isinstance(thing, dict) else is_function(thing)
-    )
+    if isinstance(thing, dict | list | tuple):
+        return any(map(_has_functions, thing.values() if isinstance(thing, dict) else thing))
+    return is_function(thing)
 
 
 def _is_literal(given: Any) -> bool:
@@ -248,6 +288,8 @@ def kept(name: str, argument: Any) -> Any:
     """An argument in a form that can be read again, and copied."""
     if name in _VARIABLES:
         return site_keys.settled(argument)
+    if name in ("events", "when_down"):
+        return changes.kept(name, argument)
     if name == "penalty" and isinstance(argument, Mapping | list):
         pairs = penalty_keys.pairs_of(argument)
         return {penalty_keys.kept_key(key): kept("cost", cost) for key, cost in pairs}

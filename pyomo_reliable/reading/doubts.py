@@ -143,7 +143,7 @@ def _about_sites_that_are_one(source: Source, failure: Floats) -> str | None:
         total(entry_rows(matrix), whole.free[matrix.indices], height) > 1
     )
     one_of = ~marked(row[factor != program.level[row]], height)
-    chance = np.unique(failure, return_inverse=True)[1]
+    chance = np.unique(failure[: len(sites)], return_inverse=True)[1]
     tied = (total(row, np.ones(len(row)), height) > 1) & (common(row, chance[site], height) >= 0)
     for kind in (opposed | capacities, one_of):
         for labels in zip(*sites, strict=True):

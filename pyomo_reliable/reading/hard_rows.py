@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,37 +21,44 @@ from ..disruption import laws
 from ..engine.problem import Problem
 from ..engine.solving import solve
 from ..errors import InputWarning, ReliableLocationError, some, warn
-from ..reformulation.rewrites.normal_form import Rewritten
 from ..reformulation.rewrites.scale import scale
 from .paste import source_of
 from .split import Stages
 
 _SHARE_OF_THE_TIME, _MOST_SECONDS = 0.1, 5.0  # for the design that ignores failures
+FormIn = Callable[[Mask], TwoStage]
+"""Gives the program of the state in which these sites and events are up."""
 
 
-def check_demand(stages: Stages, problem: Problem, clock: Clock) -> None:
+def check_demand(stages: Stages, problem: Problem, form_in: FormIn, clock: Clock) -> None:
     """Refuse demand that failures leave unmeetable whatever is opened.
 
     A model that is infeasible with nothing down is left for the solver to report.
     """
     program, recourse = stages.form.program, problem.recourse
-    asking = program.asking & _hard(stages)
+    asking = form_in(np.zeros(len(problem.sites), dtype=bool)).program.asking
+    asking = (asking | program.asking) & _hard(stages)
     if problem.conservativeness == 0 or not (asking.any() or (program.lower > 0).any()):
         return
     for up in np.unique(problem.law.hardest, axis=0):
         most = np.where(problem.links.alive(up) & problem.links.linked, problem.first.upper, 0.0)
         if np.isfinite(most).all() and recourse.optimality_cut(most, clock) is not None:
             continue
-        form = scale(stages.form).form
+        form = scale(form_in(up)).form
         unmet, curable = _unmet_rows(
             _in_state(form, form.first.lower, up), form.program, asking, clock
         )
         if len(unmet) == 0:
             continue
-        anyway = form.second.widened(form.first.lower, form.first.upper)
-        if len(_unmet_rows(anyway, form.program, asking, clock)[0]):
+        normal = scale(stages.form).form
+        anyway = normal.second.widened(normal.first.lower, normal.first.upper)
+        if len(_unmet_rows(anyway, normal.program, asking, clock)[0]):
             return
-        down = "every site is" if not up.any() else f"{some(map(repr, problem.named(~up)))} are"
+        down = (
+            "every site is"
+            if not (up.any() or problem.events)
+            else f"{some(map(repr, problem.named(~up)))} are"
+        )
         remedy = "Give them a priced variable that never fails, to take up the difference."
         if curable:
             remedy = f"Add {_penalty_for(stages, unmet)}, or a way to serve them that never fails."
@@ -60,7 +68,13 @@ def check_demand(stages: Stages, problem: Problem, clock: Clock) -> None:
         )
 
 
-def check_ruled_out(stages: Stages, problem: Problem, rewritten: Rewritten, clock: Clock) -> None:
+def check_ruled_out(
+    stages: Stages,
+    problem: Problem,
+    form_in: FormIn,
+    as_read: Callable[[Floats], Floats],
+    clock: Clock,
+) -> None:
     """Warn if what the plain model builds asks for something that a failure makes impossible."""
     form, meaning = stages.form, stages.source.meaning
     (least, most), program = form.link_range, form.program
@@ -80,14 +94,13 @@ def check_ruled_out(stages: Stages, problem: Problem, rewritten: Rewritten, cloc
         x = solve(replace(problem, distribution="none", cvar=None), 1e-3, hurry).x
         if x is None:
             return
-        scaled = scale(form).form
-        design = rewritten.undo(x, np.zeros(len(rewritten.form.unmet)))[0] / scaled.first_unit
-        lower = np.where(np.arange(len(design)) < stages.declared, design, scaled.first.lower)
-        lower = np.where(stages.design_columns < stages.declared, design, lower)
+        lower = np.where(stages.design_columns < stages.declared, as_read(x), form.first.lower)
         for up in _states_to_try(problem, problem.links.open_sites(x)):
             if problem.recourse.optimality_cut(x * problem.links.alive(up), hurry) is not None:
                 continue
-            unmet = _unmet_rows(_in_state(scaled, lower, up), scaled.program, asks, hurry, True)[0]
+            scaled = scale(form_in(up)).form
+            state = _in_state(scaled, lower / scaled.first_unit, up)
+            unmet = _unmet_rows(state, scaled.program, asks, hurry, True)[0]
             if len(unmet):
                 down = some(map(repr, problem.named(~up & problem.links.open_sites(x))))
                 return warn(

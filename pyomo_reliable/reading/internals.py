@@ -48,7 +48,7 @@ def set_values(variables: Sequence[Any], values: Sequence[float]) -> None:
 
 @contextmanager
 def holding(variables: Sequence[Any], values: Sequence[float]) -> Iterator[None]:
-    """Other values for a while. The marks that say which solve the old ones came from stay."""
+    """Other values in some Vars or Params for a while, with no check and no other trace."""
     before = [variable._value for variable in variables]
     try:
         for variable, value in zip(variables, values, strict=True):

@@ -9,18 +9,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.core.expr.numeric_expr import (
-    LinearExpression,
-    MonomialTermExpression,
-    NPV_SumExpression,
-    ProductExpression,
-    SumExpression,
-)
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.numvalue import is_potentially_variable, native_numeric_types
-from pyomo.repn import generate_standard_repn
 
 from .linear import unfixed
 from .split import Stages
+from .symbolic import is_number, symbolic
 from .units import over, times, units_of
 
 Names = dict[int, tuple[list[tuple[Any, int]], Any]]
@@ -59,10 +53,6 @@ class Row(NamedTuple):
         return (
             pyo.value(amount) if is_potentially_variable(amount) else over(amount, units_of(amount))
         )
-
-
-def is_number(thing: Any) -> bool:
-    return thing.__class__ in native_numeric_types
 
 
 def linear(terms: Sequence[tuple[Any, Any]], constant: Any = 0) -> Any:
@@ -112,7 +102,9 @@ def operating_part(stages: Stages) -> tuple[list[Row], list[tuple[Any, int]]]:
             most = times(row.asked(sign), amount)
             rows.append(Row(None, terms, None, most, False, row.in_full))
         row.terms.operating.append((times(sign, amount), column))
-        costs.append((times(stages.sense * shortfall.penalty.given, money), column))
+        if shortfall.penalty >= 0:
+            penalty = stages.source.penalties[shortfall.penalty].given
+            costs.append((times(stages.sense * penalty, money), column))
     return rows, costs
 
 
@@ -130,7 +122,7 @@ def _definitions(stages: Stages) -> Names:
 
 def _written_out(expression: Any, names: Names) -> tuple[list[tuple[Any, int]], Any]:
     """The factor and the id of each variable, and the constant."""
-    standard = _symbolic(expression)
+    standard = symbolic(expression)
     pairs = list(zip(standard.linear_coefs, map(id, standard.linear_vars), strict=True))
     if not any(key in names for _, key in pairs if names):
         return pairs, standard.constant
@@ -147,7 +139,7 @@ def _written_out(expression: Any, names: Names) -> tuple[list[tuple[Any, int]], 
 def first_stage_cost(stages: Stages, one: Any = None) -> Any:
     """The author's objective without its operating variables. `one` carries the constant."""
     with unfixed(stages.first_variables):
-        standard = _symbolic(stages.objective.expr)
+        standard = symbolic(stages.objective.expr)
     first = set(map(id, stages.first_variables))
     terms = zip(standard.linear_coefs, standard.linear_vars, strict=True)
     kept = [term for term in terms if id(term[1]) in first]
@@ -158,29 +150,3 @@ def first_stage_cost(stages: Stages, one: Any = None) -> Any:
 
 def _plain(bound: Any) -> Any:
     return pyo.value(bound) if hasattr(bound, "is_constant") and bound.is_constant() else bound
-
-
-def _symbolic(expression: Any) -> Any:
-    standard = generate_standard_repn(expression, compute_values=False, quadratic=False)
-    if not standard.is_linear():  # a factor that is zero today hides a product
-        standard = generate_standard_repn(expression, quadratic=False)
-    if not is_number(standard.constant):
-        standard.constant = _tidied(standard.constant)
-    return standard
-
-
-def _tidied(constant: Any) -> Any:
-    """Pyomo leaves a `param * 0` for each Param that multiplies a sum, nested one in another."""
-    kept, pending = [], [constant]
-    while pending:
-        term = pending.pop()
-        if isinstance(term, SumExpression):
-            pending += reversed(term.args)
-        elif not any(is_number(factor) and factor == 0 for factor in _factors(term)):
-            kept.append(term)
-    return NPV_SumExpression(kept) if len(kept) > 1 else sum(kept)
-
-
-def _factors(term: Any) -> list[Any]:
-    is_product = isinstance(term, ProductExpression)
-    return [factor for side in term.args for factor in _factors(side)] if is_product else [term]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,18 +13,20 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from ..arrays.tolerances import FEASIBILITY, WHOLE
+from ..arrays.two_stage import TwoStage
 from ..arrays.types import Floats, Indices, Mask
 from ..common.clock import UNLIMITED, Clock
 from ..engine.evaluation import CannotOperate, completed
 from ..engine.problem import Problem
 from ..errors import ReliableLocationError
 from ..reformulation.check import fault_in
+from ..reformulation.events.states import States, states_of, with_events
 from ..reformulation.recognisers import choose
 from ..reformulation.recognisers.choose import Recognised
 from . import checks, doubts, hard_rows, stage_table, structure
 from .components import customer_names, only_objective
 from .declaration import Declaration
-from .internals import set_values
+from .internals import holding, set_values
 from .source import read_source
 from .split import Stages, split
 from .structure import Structure
@@ -46,6 +49,8 @@ class Reading:
 
     declaration: Declaration
     stages: Stages
+    labels: list[Hashable]
+    """The sites, then the events."""
     failure: Floats
     options: tuple[Any, Any, Any]
     """The distribution, the conservativeness and the level of cvar."""
@@ -53,29 +58,69 @@ class Reading:
     careful: bool = False
     """Take the program as it is written, with no rewrite but scaling."""
 
+    def _names(self, rows: Indices) -> Sequence[Hashable]:
+        if (rows < 0).any():
+            return range(len(rows))
+        return customer_names([self.stages.rows[n] for n in rows.tolist()])
+
     @cached_property
     def recognised(self) -> Recognised:
-        def names(rows: Indices) -> Sequence[Hashable]:
-            if (rows < 0).any():
-                return range(len(rows))
-            return customer_names([self.stages.rows[n] for n in rows.tolist()])
-
+        """With nothing struck."""
+        stages = self.stages
         if self.careful:
-            return choose.as_written(self.stages.form, names, self.clock)
-        return choose.recognise(self.stages.form, self.stages.declared, names, self.clock)
+            return choose.as_written(stages.form, self._names, self.clock)
+        # An event may bring into operation a column that would otherwise be folded away.
+        kept = stages.declared if stages.source.triggers is None else len(stages.form.low)
+        return choose.recognise(stages.form, kept, self._names, self.clock)
+
+    @cached_property
+    def states(self) -> States | None:
+        stages, source = self.stages, self.stages.source
+        if source.triggers is None:
+            return None
+        numbers = source.numbers, source.triggers.changes
+        return states_of(stages.layout, *numbers, stages.form, self.recognised, self.careful)
 
     @cached_property
     def problem(self) -> Problem:
         form, stages = self.recognised.rewritten.form, self.stages
-        constant = form.program.offset
+        constant, recourse = form.program.offset, self.recognised.match.recourse
         first = replace(form.first, offset=form.first.offset + constant)
-        recourse = self.recognised.match.recourse
-        return Problem(
-            first, recourse, stages.sites, self.failure, *self.options, stages.sense, constant
-        )
+        if self.states is not None and (triggers := stages.source.triggers):
+            customers = self._names(self.states.customers)
+            recourse = with_events(
+                self.states, self.recognised, customers, triggers.site_of, self.failure, self.clock
+            )
+            first = first.with_columns(np.zeros(len(triggers.site_of)), 1.0, 1.0, None, True)
+        rest = stages.sense, constant, len(self.labels) - len(stages.sites)
+        return Problem(first, recourse, self.labels, self.failure, *self.options, *rest)
+
+    @property
+    def customer_rows(self) -> Indices:
+        return self.recognised.match.customer_rows if self.states is None else self.states.customers
+
+    def struck(self, up: Mask) -> Mask:
+        """The triggers that have, when only `up` is up."""
+        triggers = self.stages.source.triggers
+        return ~up[:0] if triggers is None else ~up[triggers.site_of]
+
+    def form_in(self, up: Mask) -> TwoStage:
+        return self.stages.form if self.states is None else self.states.form(self.struck(up))
+
+    def params_in(self, up: Mask) -> AbstractContextManager[None]:
+        """Inside this, the author's Params have their values in that state."""
+        triggers = self.stages.source.triggers
+        return holding(*triggers.values_in(self.struck(up))) if triggers else nullcontext()
+
+    def with_flags(self, x: Floats) -> Floats:
+        """From the values of `columns` to a first stage of `problem`."""
+        return np.append(x, np.ones(self.problem.links.flags))
+
+    def _own(self, x: Floats) -> Floats:
+        return x[: len(x) - self.problem.links.flags]
 
     def outline(self) -> Structure:
-        return structure.outline(self.stages, self.recognised)
+        return structure.outline(self.stages, self.recognised, self.problem.recourse)
 
     def structure(self) -> Structure:
         steps = self.recognised.rewritten.steps
@@ -90,8 +135,9 @@ class Reading:
         """Refuse what cannot be solved, and speak every doubt."""
         if self._has_failures:
             doubts.speak(self.stages.source, self.declaration, self.failure)
-        checks.check_links(self.stages)
-        hard_rows.check_demand(self.stages, self.problem, self.clock)
+        checks.check_triggers(self.stages)
+        checks.check_links(self.stages, self.failure)
+        hard_rows.check_demand(self.stages, self.problem, self.form_in, self.clock)
         checks.check_penalties(self.stages)
         if ruled_out:
             self.check_ruled_out()
@@ -99,8 +145,12 @@ class Reading:
     def check_ruled_out(self) -> None:
         """This can take a solve with nothing down, so the solver asks only if it met a hard row."""
         if self._has_failures:
-            rewritten = self.recognised.rewritten
-            hard_rows.check_ruled_out(self.stages, self.problem, rewritten, self.clock)
+            limits = self.form_in, self._as_read, self.clock
+            hard_rows.check_ruled_out(self.stages, self.problem, *limits)
+
+    def _as_read(self, x: Floats) -> Floats:
+        rewritten = self.recognised.rewritten
+        return rewritten.undo(self._own(x), np.zeros(len(rewritten.form.unmet)))[0]
 
     @property
     def _has_failures(self) -> bool:
@@ -115,8 +165,8 @@ class Reading:
         """The design that the declared variables hold. What describes it is worked out afresh."""
         (variables, unit), count = self.columns(), self.stages.declared
         current_values(variables[:count])
-        x = rounded(values_or_zero(variables) / unit, self.problem.first.integer)
-        if len(x) > count:
+        x = rounded(self.with_flags(values_or_zero(variables) / unit), self.problem.first.integer)
+        if len(variables) > count:
             inferred, first = np.arange(len(x)) >= count, self.problem.first
             lower, upper = (np.where(inferred, bound, x) for bound in (first.lower, first.upper))
             found = completed(self.problem, replace(first, lower=lower, upper=upper))
@@ -140,10 +190,9 @@ class Reading:
 
     def broken_by(self, x: Floats) -> list[str]:
         """The names of the side constraints and the bounds that a design violates."""
-        stages, rewritten = self.stages, self.recognised.rewritten
         if self.problem.first.admits(x):
             return []
-        design = rewritten.undo(x, np.zeros(len(rewritten.form.unmet)))[0]
+        stages, design = self.stages, self._as_read(x)
         first, rows = stages.form.first, stages.first_rows
         slack = FEASIBILITY * np.abs(design)
         outside = np.flatnonzero((design < first.lower - slack) | (design > first.upper + slack))
@@ -152,30 +201,35 @@ class Reading:
 
     def answer(self, x: Floats, clock: Clock = UNLIMITED) -> Answer:
         """For a design that can operate. Out of time, an integer plan may be only a good one."""
-        plan, operating = self.recognised.match.plan(x, clock)
-        design, plan = self.recognised.rewritten.undo(x, plan)
+        plan, operating = self.recognised.match.plan(self._own(x), clock)
+        design, plan = self.recognised.rewritten.undo(self._own(x), plan)
         cost = self.problem.first_cost(x) + operating
         return Answer(design, plan, fault_in(self.stages.form, design, plan, cost))
 
     def answer_with(self, x: Floats, up: Mask) -> tuple[Answer, float]:
         """The best plan when only `up` is up, and what it and the design cost, to minimise."""
-        problem, undo = self.problem, self.recognised.rewritten.undo
+        problem, found, own = self.problem, self.recognised, self._own(x)
         point = x * problem.links.alive(up)
         if not problem.recourse.subproblems.operates(point):
             raise CannotOperate(problem, x, up)
-        plan, operating = self.recognised.match.plan(point, UNLIMITED)
-        return Answer(*undo(x, plan, up), None), problem.first_cost(x) + operating
+        if self.states is not None:
+            found = self.states.recognised(self.struck(up))
+            own = own * self.states.unit / found.rewritten.form.first_unit
+        plan = found.match.plan(own * found.match.recourse.links.alive(up), UNLIMITED)[0]
+        cost = problem.first_cost(x) + problem.recourse.subproblems.cost(point)
+        return Answer(*found.rewritten.undo(own, plan, up), None), cost
 
     def fault_in_cost(self, x: Floats, clock: Clock) -> str | None:
         """Rewrites promise nothing for a design that breaks a side row, or cannot operate."""
         checkable = self.problem.first.admits(x) and self.problem.recourse.subproblems.operates(x)
         return self.answer(x, clock).fault if checkable else None
 
-    def values(self, answer: Answer) -> tuple[list[Any], list[float]]:
+    def values(self, answer: Answer, up: Mask | None = None) -> tuple[list[Any], list[float]]:
         """Every variable of the author's, with its value."""
         stages = self.stages
         design = stages.form.first.rounded(answer.design)[: len(stages.first_variables)]
-        plan = stages.form.program.rounded(answer.plan)[: len(stages.variables)]
+        form = stages.form if up is None else self.form_in(up)
+        plan = form.program.rounded(answer.plan)[: len(stages.variables)]
         return stages.variables + stages.first_variables, plan.tolist() + design.tolist()
 
     def declared_values(self, answer: Answer) -> Floats:
@@ -221,12 +275,6 @@ def read(
         source = read_source(declaration, rows, only_objective(objectives), clock)
         clock.check()
         stages = split(source)
-    law, *weights = options_of(declaration)
-    law = law if isinstance(law, str) else law.settled(stages.sites, declaration.owner)
-    return Reading(
-        declaration,
-        stages,
-        declaration.probabilities(stages.sites),
-        (law, weights[0], weights[1]),
-        clock,
-    )
+    labels, failure, law = declaration.law(stages.sites)
+    _, weight, level = options_of(declaration)
+    return Reading(declaration, stages, labels, failure, (law, weight, level), clock)

@@ -17,12 +17,14 @@ from ..arrays.program import Program
 from ..arrays.types import Floats, Indices, Mask
 from ..common.clock import Clock
 from ..errors import ReliableLocationError, some
+from ..reformulation.events.changes import Numbers
 from ..reformulation.stages.demand import Named
 from ..reformulation.stages.meaning import Meaning, interpret
 from ..reformulation.stages.whole import Whole
 from . import penalty_keys, units
 from .components import family_of
 from .declaration import Declaration, Penalty
+from .events import Triggers, read_triggers
 from .linear import coefficients, domains
 
 
@@ -38,6 +40,9 @@ class Source:
     """The rows that `penalty` names."""
     penalties: list[Penalty]
     """For each of `named`."""
+    numbers: Numbers
+    """With nothing struck."""
+    triggers: Triggers | None
 
     @property
     def whole(self) -> Whole:
@@ -75,15 +80,22 @@ def read_source(
     if scaling is not None and scaling is not declaration.scaling:
         listed = units.rescaled(listed, objective, scaling)
 
+    numbers = Numbers(program, np.array([penalty.cost for penalty in listed]))
+    pinned, declared_rows, pinned_rows = declaration.listed_besides()
+    pinned_columns = _among(variables, pinned)
+    triggers = read_triggers(declaration, sites, variables, count, rows, objective, listed)
+    if triggers is not None:
+        program = triggers.changes.envelope(numbers).program
+        pinned_columns |= triggers.changes.vanishing(numbers) & ~declared
+
     low, high = program.lower.copy(), program.upper.copy()
     low[:count], high[:count] = _seen_range(first_variables, domain.lower, domain.upper, program)
-    pinned, declared_rows, pinned_rows = declaration.listed_besides()
     whole = Whole(
         program,
         np.append(site_of, np.full(len(variables) - count, -1)),
         declared,
         fixed & ~declared,
-        _among(variables, pinned),
+        pinned_columns,
         low,
         high,
         _indicators(variables, program.binary, program),
@@ -101,7 +113,9 @@ def read_source(
             "there would make goods from nothing. Take them out of penalty, and put it on the "
             "rows that state the demand."
         )
-    return Source(sites, variables, list(rows), objective, sense, meaning, named.rows, listed)
+    triggers = triggers and triggers.staged(meaning, variables)
+    found = meaning, named.rows, listed, numbers, triggers
+    return Source(sites, variables, list(rows), objective, sense, *found)
 
 
 def _families(components: Sequence[Any]) -> Indices:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays.types import Indices, Mask
+from ..engine.recourse.base import Recourse
 from ..reformulation.recognisers.choose import Recognised
 from ..reformulation.recognisers.match import Mismatch
 from ..reformulation.rewrites.step import Step
@@ -67,9 +68,9 @@ class Structure:
         return "\n".join([self.headline, *lines, *(f"- {line}" for line in self._remarks())])
 
 
-def outline(stages: Stages, recognised: Recognised) -> Structure:
+def outline(stages: Stages, recognised: Recognised, recourse: Recourse) -> Structure:
     """Without the sentences, which take a look at every variable."""
-    recourse, mismatch = recognised.match.recourse, recognised.mismatch
+    mismatch = recognised.mismatch
     blame = _blame(mismatch, stages) if mismatch else (None, None)
     return Structure(recourse.name, recourse.supermodular, *blame)
 
@@ -105,6 +106,8 @@ def stage_sentences(stages: Stages) -> Iterator[str]:
     ):
         if names:
             yield sentence.format(names)
+    if source.triggers is not None:
+        yield from source.triggers.sentences()
 
 
 def rewrite_sentences(stages: Stages, steps: tuple[Step, ...]) -> Iterator[str]:

@@ -60,7 +60,7 @@ def share_rows(subject: Subject, design: Design) -> list[tuple[Hashable, float, 
     served = weight @ service(problem, x).by_site
     return [
         (problem.sites[j], float(problem.failure[j]), float(percent(served[j], weight.sum())))
-        for j in np.flatnonzero(problem.links.open_sites(x)).tolist()
+        for j in np.flatnonzero(problem.links.built(x)).tolist()
     ]
 
 
@@ -93,7 +93,7 @@ def unmet_demand(
     demand = subject.sizes()[0]
     expected, chance = np.zeros(len(demand)), np.zeros(len(demand))
     for scenario, plan in _services(subject.problem, subject.design(design), distribution):
-        expected += scenario.probability * plan.unmet
+        expected += scenario.probability * plan.lost
         chance += scenario.probability * (plan.unmet > _NOISE)
     return table(
         {

@@ -90,7 +90,7 @@ class Outlook:
                 float(load[j]),
                 float(percent(served[j], weight.sum())),
             )
-            for j in np.flatnonzero(problem.links.open_sites(self.x)).tolist()
+            for j in np.flatnonzero(problem.links.built(self.x)).tolist()
         ]
 
     def unserved_sentence(self) -> str:
@@ -167,7 +167,7 @@ def outlook(subject: Subject, x: Floats, clock: Clock = UNLIMITED, rel_gap: floa
         if not recourse.subproblems.operates(point):
             return found
         plan = recourse.service(point, Clock(0.0) if tolerance else clock)
-        unserved = float(demand @ plan.unmet)
+        unserved = float(demand @ plan.lost)
         outcomes.append(Outcome(float(law.probability[s]), down, plan.cost, plan.penalty, unserved))
     listed = sum(outcome.probability * outcome.cost for outcome in outcomes)
     if recourse.integer and clock.remaining <= 0 and status == "exact":

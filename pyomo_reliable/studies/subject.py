@@ -67,8 +67,14 @@ def _of_network(network: Network) -> Subject:
 
 def _sizes(reading: Reading, given: Any) -> tuple[Floats, Floats]:
     """Rows that count shares say nothing of size, so then the penalties stand in as weights."""
-    stages, rows = reading.stages, reading.recognised.match.customer_rows
-    customers, program = reading.problem.recourse.customers, stages.form.program
+    stages, rows = reading.stages, reading.customer_rows
+    customers, source, program = (
+        reading.problem.recourse.customers,
+        stages.source,
+        stages.form.program,
+    )
+    if source.triggers is not None:
+        program = stages.layout.form(*source.triggers.changes.envelope(source.numbers)).program
     if given is not None:
         entries = values.tabulate(given, customers, "demand", known=lambda _: True)
         demand = values.numbers(entries, customers, "demand")
@@ -77,7 +83,7 @@ def _sizes(reading: Reading, given: Any) -> tuple[Floats, Floats]:
         return np.ones(len(rows)), np.ones(len(rows))
     lower, upper = program.row_lower[rows], program.row_upper[rows]
     demand = np.abs(np.where(lower > 0, lower, upper))
-    penalty = {shortfall.row: shortfall.penalty.cost for shortfall in stages.shortfalls}
+    penalty = {s.row: source.penalties[s.penalty].cost for s in stages.shortfalls if s.penalty >= 0}
     if np.all(demand == 1) and all(penalty.get(row) for row in rows.tolist()):
         return demand, np.array([penalty[row] for row in rows.tolist()])
     return demand, demand

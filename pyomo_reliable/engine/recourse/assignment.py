@@ -50,6 +50,10 @@ class Assignment(Recourse):
         self._groups = _neighbourhoods(self.cost)
         self.floor = self.grouped(self.cost.min(axis=1))
 
+    def group_like(self, other: Assignment) -> None:
+        self._groups = other._groups
+        self.floor = self.grouped(self.cost.min(axis=1))
+
     def grouped(self, per_customer: Any) -> Any:
         """Summed into the parts of the cost."""
         return per_customer if self._groups is None else self._groups @ per_customer

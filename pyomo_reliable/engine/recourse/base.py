@@ -39,6 +39,8 @@ class Links:
     nonnegative: Mask
     kind: Indices
     """A label that columns share if they can stand in for each other, as two depots can."""
+    flags: int = 0
+    """So many of the last columns are fixed at 1, and only show whether an event has struck."""
 
     @classmethod
     def of(cls, site_of: Indices, linked: Any) -> Links:
@@ -54,9 +56,18 @@ class Links:
         return np.where(self.site_of >= 0, up[..., self.site_of], True)
 
     def open_sites(self, x: Floats) -> Mask:
+        """Those whose state matters: events too, and sites whose failure changes the data."""
         mask = np.zeros(self.site_count + 1, dtype=bool)
         mask[self.site_of[x != 0]] = True
         return mask[:-1]
+
+    @cached_property
+    def is_flag(self) -> Mask:
+        return np.arange(len(self.site_of)) >= len(self.site_of) - self.flags
+
+    def built(self, x: Floats) -> Mask:
+        """The sites that the design opens."""
+        return self.open_sites(x * ~self.is_flag)
 
     def added_by(self, x: Floats, sites: Indices) -> Floats:
         """A row for each of `sites`: what it adds to the first stage by being up."""
@@ -78,6 +89,13 @@ class Service(NamedTuple):
     cost: float
     penalty: float
     """The part of the cost that is for unmet demand."""
+    size: Floats | float = 1.0
+    """Of each customer's demand, relative to the usual one."""
+
+    @property
+    def lost(self) -> Floats:
+        """What is unmet, as a share of the usual demand."""
+        return self.unmet * self.size
 
 
 class Recourse(ABC):
@@ -119,8 +137,8 @@ class Recourse(ABC):
         """A cut under a measure of infeasibility. Needed if some x cannot operate."""
         raise NotImplementedError
 
-    def as_program(self) -> SecondStage | None:
-        """The same problem as a MILP, in which the worst law can be searched for."""
+    def as_program(self, x: Floats | None = None) -> SecondStage | None:
+        """The same problem as a MILP: in every state, or at least with the flags that `x` has."""
         return None
 
     def cost_table(self, x: Floats, sites: Indices, clock: Clock) -> Floats | None:

@@ -100,7 +100,7 @@ class General(Recourse):
         )
         return WarmStage(SecondStage(elastic, link)), soft
 
-    def as_program(self) -> SecondStage:
+    def as_program(self, x: Floats | None = None) -> SecondStage:
         return self._stage
 
     def cost_bounds(

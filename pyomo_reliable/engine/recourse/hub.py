@@ -158,7 +158,7 @@ class Hub(Recourse):
         saving, k, h = saving[tempting], k[tempting], h[tempting]
         row = trip[tempting].astype(np.intp) * len(x)
         first, second, flat = row + k, row + h, multiplier.ravel()
-        # Tolls on closed hubs leave the cut tight, so those pay for what they would save
+        # Multipliers of closed hubs leave the cut tight, so those pay for what they would save
         # with an open partner. Two closed hubs then share what is left.
         closed = x == 0
         for payer, partner, mixed in (

@@ -72,7 +72,7 @@ class Transport(Recourse):
     def _polished(self, x: Floats, plan: Floats, bound: float, tries: int) -> Floats | None:
         return pack(self._data, x > 0.5, self._data.table(plan), bound, tries)
 
-    def as_program(self) -> SecondStage:
+    def as_program(self, x: Floats | None = None) -> SecondStage:
         data = self._data
         (column, customer), (customers, columns) = data.arcs, data.cost.shape
         # The capacity row links every arc to its site, except those that take no capacity.

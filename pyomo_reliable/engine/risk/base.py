@@ -125,7 +125,7 @@ class Risk(ABC):
         Under capacities, most of the gap is in how many of those open, and not in which.
         """
         site_of, kind = self.links.site_of, self.links.kind
-        switches = self.problem.first.binary & (site_of >= 0)
+        switches = self.problem.first.binary & (site_of >= 0) & ~self.links.is_flag
         rows: list[Floats] = [np.zeros((0, len(site_of)))]
         if not most or switches.sum() < _FEW_SITES:
             return rows[0]
@@ -144,11 +144,12 @@ class Risk(ABC):
         return self.clipped(cuts if cuts.proves_infeasible else cuts.total())
 
     def clipped(self, cuts: Cuts) -> Cuts:
+        cuts = cuts.with_ones_in(self.links.is_flag)
         return clipped(cuts, self.floor, self.problem.first.integer, self.links.nonnegative)
 
     def no_good(self, x: Floats, cost: float) -> Cuts:
         """The cut of Laporte and Louveaux for a binary design: exact there, and idle elsewhere."""
-        flips = np.where(x > 0.5, -1.0, 1.0) * self.links.linked
+        flips = np.where(x > 0.5, -1.0, 1.0) * (self.links.linked & ~self.links.is_flag)
         if self.recourse.monotone:
             flips[(x > 0.5) & (self.links.site_of >= 0)] = 0.0  # closing a site cannot help
         if cost == math.inf:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...arrays.groups import entry_rows, row_sums
+from ...arrays.groups import entry_rows, row_sums, with_data
 from ...arrays.types import Floats, Indices, Mask
 
 TOTAL = -1
@@ -91,6 +91,13 @@ class Cuts:
 
     def scaled(self, weight: float) -> Cuts:
         return self if weight == 1 else Cuts(self.part, weight * self.constant, weight * self.slope)
+
+    def with_ones_in(self, columns: Mask) -> Cuts:
+        """With these columns, which are fixed at 1, taken into the constant."""
+        if not columns.any():
+            return self
+        slope = with_data(self.slope, self.slope.data * ~columns[self.slope.indices])
+        return Cuts(self.part, self.constant - self.slope @ columns, slope, self.multipliers)
 
     def total(self) -> Cuts:
         return Cuts.of(self.constant.sum(), self.slope.sum(axis=0), TOTAL)

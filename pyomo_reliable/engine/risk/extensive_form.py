@@ -17,8 +17,7 @@ from .base import Risk
 def extensive_form(risk: Risk, worst_of: list[Law], needed: list[Law]) -> Program:
     """Minimise the largest expected cost under the laws `worst_of`, and operate under `needed`."""
     recourse, first = risk.recourse, risk.problem.first
-    stage, known = recourse.as_program(), list(map(_definite, worst_of))
-    assert stage is not None
+    known = list(map(_definite, worst_of))
     up, state = np.unique(
         np.vstack([law.up for law in (*known, *map(_definite, needed))]),
         axis=0,
@@ -28,17 +27,14 @@ def extensive_form(risk: Risk, worst_of: list[Law], needed: list[Law]) -> Progra
     for row, law in zip(weights, known, strict=True):
         np.add.at(row, state.ravel()[start : start + len(law.up)], law.probability)
         start += len(law.up)
-    program = extensive(first, stage, list(recourse.links.alive(up)))
-    costs = sparse.hstack(
-        [
-            sparse.csr_matrix((len(known), len(first.cost))),
-            sparse.kron(sparse.csr_matrix(weights), stage.program.cost[None]),
-        ],
-        format="csr",
-    )
+    alive = list(recourse.links.alive(up))
+    stages = [stage for mask in alive if (stage := recourse.as_program(1.0 * mask)) is not None]
+    program, cost = extensive(first, stages, alive), [stage.program.cost for stage in stages]
+    of_states = sparse.csr_matrix(weights) @ sparse.block_diag([row[None] for row in cost])
+    costs = sparse.hstack([sparse.csr_matrix((len(known), len(first.cost))), of_states], "csr")
     if len(known) == 1:
         return replace(program, cost=program.cost + costs.toarray()[0])
-    unit = first_cost_unit(stage.program.cost) * 64
+    unit = first_cost_unit(cost[0]) * 64
     program = program.with_columns(np.full(1, unit), -np.inf, np.inf)
     return program.with_rows(sparse.hstack([-costs / unit, np.ones((len(known), 1))]), 0.0, np.inf)
 

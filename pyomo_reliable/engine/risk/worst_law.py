@@ -79,6 +79,5 @@ class WorstLaw(WorstOf):
         if not self._cuts_by_state:
             return whole
         multipliers = weight * states.multiplier_terms(0)
-        return Cuts.joined(
-            [whole, Cuts(states.part, constant, sparse.csr_matrix(slope), multipliers)]
-        )
+        by_state = Cuts(states.part, constant, sparse.csr_matrix(slope), multipliers)
+        return Cuts.joined([whole, by_state.with_ones_in(self.links.is_flag)])

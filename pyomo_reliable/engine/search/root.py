@@ -70,9 +70,9 @@ def _first_centre(search: Search) -> Floats | None:
 
 def _seed(search: Search, point: Point) -> int:
     """Cut at a few sites' worth spread thinly, which saves the rounds that climb from nothing."""
-    sites = np.flatnonzero(search.risk.links.linked)
+    sites = np.flatnonzero(search.risk.links.linked & ~search.risk.links.is_flag)
     sites = sites[:: max(1, len(sites) // 24)]
-    spread = np.zeros_like(point.x)
+    spread = 1.0 * search.risk.links.is_flag
     spread[sites] = min(0.5, 8 / len(sites))
     return search.separate(point, spread)
 

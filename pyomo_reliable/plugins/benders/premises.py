@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays.types import Floats
 from ...errors import ReliableLocationError
-from ...reading.model import Reading
+from ...reading.model import Reading, values_or_zero
 from ...reading.split import Stages
 
 
@@ -30,14 +30,23 @@ class Premises:
         stages, rewritten = reading.stages, reading.recognised.rewritten
         leans = any(step.leans_on_design for step in rewritten.steps)
         rows, form = stages.first_rows if leans else [], rewritten.form
-        return cls(*reading.columns(), form.low, form.high, rows, _digest(stages, rows))
+        ranges = reading.with_flags(form.low), reading.with_flags(form.high)
+        return cls(*reading.columns(), *ranges, rows, _digest(stages, rows))
+
+    def point(self) -> Floats:
+        """What the variables hold, and then the flags of events, which are 1."""
+        flags = np.ones(len(self.low) - len(self.unit))
+        return np.append(values_or_zero(self.variables) / self.unit, flags)
 
     def check(self, reading: Reading) -> None:
         stages = reading.stages
         column = {id(variable): n for n, variable in enumerate(stages.first_variables)}
         now = np.array([column.get(id(variable), -1) for variable in self.variables])
         low, high = stages.form.low[now] / self.unit, stages.form.high[now] / self.unit
-        wider = (now < 0) | (stages.form.linked[now] & ((low < self.low) | (high > self.high)))
+        wider = (now < 0) | (
+            stages.form.linked[now]
+            & ((low < self.low[: len(now)]) | (high > self.high[: len(now)]))
+        )
         if wider.any() or _digest(stages, self.side_rows) != self.digest:
             what = f"bounds of {self.variables[wider.argmax()].name}" if wider.any() else "data"
             raise ReliableLocationError(
@@ -53,7 +62,17 @@ def _digest(stages: Stages, side_rows: list[Any]) -> bytes:
         *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
         *(program.matrix.data, stages.form.second.link.data),
         *(first.matrix[rows].data, first.row_lower[rows], first.row_upper[rows]),
+        *changes_of(stages),
     )
+
+
+def changes_of(stages: Stages) -> list[Any]:
+    """The arrays that say what the events do."""
+    if (triggers := stages.source.triggers) is None:
+        return []
+    changes, cap = triggers.changes, triggers.changes.cap
+    places = [changes.kind, changes.row, changes.column, cap.indices, cap.indptr, changes.caps]
+    return [triggers.site_of, changes.level, *places, *(terms.change for terms in changes.terms)]
 
 
 def digest_of(*arrays: Any) -> bytes:

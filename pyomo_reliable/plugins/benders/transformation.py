@@ -29,7 +29,7 @@ from ...errors import BoundWarning, ReliableLocationError, warn
 from ...reading import units
 from ...reading.internals import held_model, holds_row
 from ...reading.live import first_stage_cost, linear
-from ...reading.model import Reading, rounded, values_or_zero
+from ...reading.model import Reading, rounded
 from ...reading.transformed import Record, Transformed
 from ..extensive_form.listing import nested_problem
 from ..rewriting import Rewriter, check_names_are_free, transforming
@@ -197,8 +197,9 @@ class _Master(Transformed):
 
     def _point(self) -> Floats:
         premises = self.premises
-        x = rounded(values_or_zero(premises.variables) / premises.unit, self.problem.first.integer)
-        return np.clip(x, premises.low, premises.high)
+        return np.clip(
+            rounded(premises.point(), self.problem.first.integer), premises.low, premises.high
+        )
 
     def add_cuts(self, block: Any, solver: Any) -> int:
         reading = replace(block._read(), careful=self.as_written)
@@ -227,7 +228,7 @@ class _Master(Transformed):
         return len(cuts)
 
     def _check_cuts_were_seen(self, theta: Floats) -> None:
-        x = values_or_zero(self.premises.variables) / self.premises.unit
+        x = self.premises.point()
         for cuts in self.added:
             size = np.abs(cuts.constant) + abs(cuts.slope) @ np.abs(x) + divisors(cuts, self.unit)
             if np.any(cuts.violation(x, theta) > _UNSEEN * size):

@@ -6,9 +6,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...arrays.types import Mask
+from ...arrays.types import Floats, Indices, Mask
 from ...reading.live import linear
-from ...reading.split import Stages
+from ...reading.model import Reading
 from ...reading.units import bare
 from ...reformulation.rewrites.exact_demand import exact_demand
 from ...reformulation.rewrites.implied_links import missing_links
@@ -21,21 +21,25 @@ from .scenario import Template
 class Links:
     """They hold for today's numbers, so they lift themselves once a mutable Param has changed."""
 
-    def __init__(self, block: Any, stages: Stages, template: Template) -> None:
-        form = Rewritten(stages.form).once(unit_rows, exact_demand).form
-        self._stages, (self._gate, self._column, self._most) = stages, missing_links(form)
+    def __init__(self, reading: Reading, template: Template) -> None:
+        self._reading, self._stages, self._template = reading, reading.stages, template
+        self._known: dict[bytes, tuple[Indices, Indices, Floats]] = {}
         self._slack: list[tuple[int, Any]] = []
-        if len(self._gate) and not isinstance(lift := if_changed(template, 1e30), int):
-            block.link_slack = pyo.Var(bounds=(0, lift), doc="Lifts the implied links.")
-            self._slack = [(-1, block.link_slack)]
 
     def write(self, block: Any, scenario: int, up: Mask, operating: list[Any]) -> None:
-        if len(self._gate) == 0:
+        if (key := self._reading.struck(up).tobytes()) not in self._known:
+            form = Rewritten(self._reading.form_in(up)).once(unit_rows, exact_demand).form
+            self._known[key] = missing_links(form)
+        gates, columns, largest = self._known[key]
+        if len(gates) == 0:
             return
         if block.component("implied_link") is None:
             block.implied_link = pyo.Constraint(pyo.Any, doc="By scenario, flow and site variable.")
+            if not isinstance(lift := if_changed(self._template, 1e30), int):
+                block.link_slack = pyo.Var(bounds=(0, lift), doc="Lifts the implied links.")
+                self._slack = [(-1, block.link_slack)]
         first = self._stages.alive(up)
-        for gate, column, most in zip(self._gate, self._column, self._most.tolist(), strict=True):
+        for gate, column, most in zip(gates, columns, largest.tolist(), strict=True):
             if gate < len(first) and first[gate] is not None and operating[column] is not None:
                 body = linear(bare([(1, operating[column]), (-most, first[gate]), *self._slack]))
                 block.implied_link[scenario, int(column), int(gate)] = (None, body, 0)

@@ -12,21 +12,33 @@ import pyomo.environ as pyo
 from ...arrays.presolve import forced_to_zero
 from ...arrays.types import Mask
 from ...reading import internals
+from ...reading.linear import unfixed
 from ...reading.live import linear, operating_part
 from ...reading.split import Stages
+from ...reading.symbolic import symbolic
 from ...reading.units import times, units_of
+from .events import InState, at_least_zero
 
 
 class Template:
     """The operating rows and cost of a model, ready to be written once per scenario."""
 
     def __init__(self, stages: Stages) -> None:
-        self._stages = stages
+        self._stages, triggers = stages, stages.source.triggers
         self._rows, self._costs = operating_part(stages)
         self._numeric = np.array([row.is_numeric for row in self._rows], dtype=bool)
         self.live_bounds = np.array(list(map(internals.has_live_bound, stages.variables)), bool)
+        self._constant = 0
+        """The objective's, which an event can change."""
+        self._is_paid = stages.in_full & stages.source.meaning.names.rows[stages.layout.rows]
+        """The rows whose first-stage terms are costs of the design, which no event changes."""
+        self._envelope = stages.form
+        if triggers is not None:
+            self._envelope = stages.layout.form(*triggers.changes.envelope(stages.source.numbers))
+            with unfixed(stages.first_variables):
+                self._constant = symbolic(stages.objective.expr).constant
         self.shortfall_names = [
-            s.penalty.row.name
+            stages.rows[s.row].name
             + (" (excess)" if n and stages.shortfalls[n - 1].row == s.row else "")
             for n, s in enumerate(stages.shortfalls)
         ]
@@ -43,7 +55,7 @@ class Template:
 
     def needed_columns(self, up: Mask) -> Mask:
         """The operating columns that the down sites do not hold at zero, whatever the Params."""
-        form = self._stages.form
+        form = self._envelope
         reach = np.where(np.append(up, True)[form.site_of], np.inf, 0.0)
         program = form.second.widened(-reach, reach)
         lower, upper = program.lower.copy(), program.upper.copy()
@@ -71,12 +83,19 @@ class Template:
     def write(self, block: Any, up: Mask, operating: Sequence[Any], zero: Any) -> Any:
         """Add the rows to `block`, and return the operating cost. A None variable counts as 0."""
         mirror, stages = Mirror(block), self._stages
-        design, first = stages.first_variables, stages.alive(up)
+        design, first, state = stages.first_variables, stages.alive(up), InState(stages, up)
+        state.bound(stages.variables, operating)
         for column, shortfall in enumerate(stages.shortfalls, len(stages.variables)):
             if shortfall.capped and not shortfall.askers:
-                operating[column].setub(self._rows[shortfall.row].asked(shortfall.sign))
+                operating[column].setub(
+                    at_least_zero(state(self._rows[shortfall.row].asked(shortfall.sign)))
+                )
         droppable = (~stages.form.program.asking & self._numeric).tolist()
-        for row, trivial in zip(self._rows, droppable, strict=True):
+        for number, (row, trivial) in enumerate(zip(self._rows, droppable, strict=True)):
+            if state.has_changes and not self._numeric[number]:
+                row = state.row(
+                    row, keep_first=number < len(self._is_paid) and self._is_paid[number]
+                )
             terms = [(f, v) for f, n in row.terms.operating if (v := operating[n]) is not None]
             seen = design if row.in_full else first
             terms += [(f, v) for f, n in row.terms.first if (v := seen[n]) is not None]
@@ -91,7 +110,10 @@ class Template:
             else:
                 twin = mirror.constraint(row.source.parent_component())
                 internals.copy_row(twin, row.source, relation)
-        return linear([(f, v) for f, n in self._costs if (v := operating[n]) is not None])
+        costs = [(f, v) for f, n in self._costs if (v := operating[n]) is not None]
+        if not state.has_changes:
+            return linear(costs)
+        return linear([(state(f), v) for f, v in costs], state(self._constant) - self._constant)
 
 
 class Mirror:

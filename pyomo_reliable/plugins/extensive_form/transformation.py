@@ -142,7 +142,7 @@ def _build(
     )
     block.scenario = pyo.Block(block.scenarios)
     block.operating_cost = pyo.Expression(block.scenarios)
-    links = Links(block, stages, template) if strengthen else None
+    links = Links(reading, template) if strengthen else None
     for s, up in enumerate(law.up):
         scenario = block.scenario[s]
         if up.all():

@@ -43,7 +43,7 @@ class Table(ExitStack):
     def start(self, reading: Reading) -> None:
         self._sense = reading.problem.sense
         if self._outlets:
-            self.say(f"{len(reading.problem.sites)} sites. {reading.outline().headline}")
+            self.say(f"{len(reading.problem.places)} sites. {reading.outline().headline}")
             self.say(
                 f"{'iteration':>9} {'phase':<6} {'lower bound':>16} {'upper bound':>16}"
                 f" {'gap':>9} {'cuts':>7} {'seconds':>8}"

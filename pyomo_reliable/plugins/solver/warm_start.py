@@ -11,7 +11,7 @@ from ...engine.problem import Problem
 from ...engine.recourse.base import Recourse
 from ...engine.search.algorithm import Solution
 from ...reading.model import Reading, rounded, values_or_zero
-from ..benders.premises import digest_of
+from ..benders.premises import changes_of, digest_of
 
 _LAST: WeakKeyDictionary[Any, tuple[bytes, Recourse, Solution]] = WeakKeyDictionary()
 
@@ -24,14 +24,16 @@ def _operation(reading: Reading) -> bytes:
         *(program.cost, program.lower, program.upper, program.integer, form.first.integer),
         *(program.row_lower, program.row_upper, form.low, form.high, form.site_of),
         *(part for m in (program.matrix, link) for part in (m.data, m.indices, m.indptr)),
+        *changes_of(reading.stages),
+        reading.failure[: len(reading.failure) * (reading.states is not None)] > 0,
     )
 
 
 def resumed(block: Any, reading: Reading) -> tuple[Problem, list[Solution]]:
     """The problem, with the last recourse if that still holds, and solutions to start from."""
     problem, (variables, unit) = reading.problem, reading.columns()
-    x = rounded(values_or_zero(variables) / unit, problem.first.integer)
-    starts = [Solution("bounded", x, -math.inf, math.inf)] if x.any() else []
+    x = rounded(reading.with_flags(values_or_zero(variables) / unit), problem.first.integer)
+    starts = [Solution("bounded", x, -math.inf, math.inf)] if x[: len(unit)].any() else []
     digest, recourse, solution = _LAST.get(block, (b"", None, None))
     if recourse and solution and digest == _operation(reading):
         return replace(problem, recourse=recourse), [*starts, solution]

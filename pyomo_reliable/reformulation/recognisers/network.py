@@ -55,7 +55,8 @@ def _classified(form: TwoStage) -> _Rows:
     owner = form.site_of[form.second.link.indices]
     site = common(form.link_row[owner >= 0], owner[owner >= 0], height)
     on_arcs = (np.diff(program.matrix.indptr) == 1) | _only_switches(form)
-    on_arcs &= (site == -1) | (form.switch & np.isinf(program.row_lower))
+    wholly = form.switch & np.isinf(program.row_lower) & ~marked(form.link_row[owner < 0], height)
+    on_arcs &= (site == -1) | wholly
     others = with_data(program.matrix, program.matrix.data * ~on_arcs[form.row])
     twin, multiple = proportional_rows(others)
     is_node = ~on_arcs & (twin == np.arange(height)) & ~_limits_throughput(form, site != -1)

@@ -10,7 +10,7 @@ import numpy as np
 from ....arrays.presolve import switched_on, without_slack_rows
 from ....arrays.types import Floats, Indices, Mask
 from ....common.clock import Clock
-from ....disruption.laws import all_states
+from ....disruption.laws import MOST_ENUMERATED_SITES, all_states
 from ...recourse.base import Recourse
 from .block_tables import table_by_blocks
 from .state_tree import SearchLimit, StateSearch
@@ -33,10 +33,13 @@ def pricer_for(recourse: Recourse, x: Floats, sites: Indices, clock: Clock) -> P
     table = recourse.cost_table(x, sites, clock)
     if table is not None:
         return _TablePricer(table)
-    if len(sites) <= _FEW_SITES and not recourse.integer and recourse.lp_columns:
-        down = ~all_states(len(sites)) @ recourse.links.added_by(x, sites)
-        return _TablePricer(recourse.subproblems.loose_bounds(x - down, clock)[1])
-    if (stage := recourse.as_program()) is None:
+    stage, is_few = recourse.as_program(), len(sites) <= _FEW_SITES and not recourse.integer
+    if is_few or (stage is None and len(sites) <= MOST_ENUMERATED_SITES):
+        points = x - ~all_states(len(sites)) @ recourse.links.added_by(x, sites)
+        return _TablePricer(
+            recourse.subproblems.bounds(points, np.ones(len(points)), clock, 0.0)[1]
+        )
+    if stage is None:
         raise SearchLimit
     stage = switched_on(stage, np.minimum(x, 0.0), np.maximum(x, 0.0))[0]
     stage = without_slack_rows(stage)

@@ -27,15 +27,6 @@ Zoë,800,"$31,000",10%,42.5 N,73.75 W
 """
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text, name="sites.csv", encoding="utf-8"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return tmp_path / name
-
-    return save
-
-
 def check_is_the_clean_network(path, **options):
     source = files.read_network(path, penalty=9000, **options)
     network = source.network

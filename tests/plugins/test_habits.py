@@ -10,12 +10,12 @@ import pyomo.environ as pyo
 import pytest
 import routes
 from depots import DESIGN, FAILURE, OPTIMUM, base, declared
+from hard_cases import odd, solve, warehouses
 from pyomo.contrib.solver.common.factory import SolverFactory as ContribFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.util.check_units import assert_units_consistent
-from test_interfaces import odd, solve, warehouses
 
 from pyomo_reliable import ReliableLocationError
 

@@ -10,10 +10,10 @@ import pyomo.environ as pyo
 import pytest
 import routes
 from depots import FAILURE, OPTIMUM, declared, four_hubs, three_single_sources
+from hard_cases import plane
 from oracle import Case, Oracle
 from sketches import SKETCHES, sketch_of
 from spellings import Spelling
-from test_search import plane
 
 from pyomo_reliable import (
     BoundWarning,

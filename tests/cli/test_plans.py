@@ -5,12 +5,10 @@ from pathlib import Path
 
 import pytest
 import routes
+from depot_files import DEPOTS, save
 from depots import DESIGN, OPTIMUM, declared, four_hubs, three_single_sources
-from test_cli import DEPOTS, run, save  # noqa: F401
 
 from pyomo_reliable import studies
-
-# ruff: noqa: F811
 
 
 @pytest.mark.parametrize("name", ["book.xlsx", "folder"])

@@ -22,6 +22,9 @@ class Spelling:
         self._declare_flows()
         self._declare_gates()
         self.penalty = {}
+        self._changes = {
+            (kind, n): [(self.y[n], 0)] if kind == "lane" else [] for _, kind, n in sketch.events
+        }
         self._write_demands()
         self._write_limits()
         self._write_objective()
@@ -31,7 +34,8 @@ class Spelling:
             pyo.TransformationFactory(self._gdp).apply_to(m)
         sites = range(len(sketch.failure))
         opened = {j: [self.x[g] for g in sketch.gates_of(j)] for j in sites}
-        m.reliable = ReliableLocation(open=opened, failure=sketch.failure, penalty=self.penalty)
+        events = {f"{kind} {n}": (p, self._changes[kind, n]) for p, kind, n in sketch.events}
+        m.reliable = ReliableLocation(opened, sketch.failure, self.penalty, events=events)
 
     def _pick(self, *options):
         return options[self.rng.integers(len(options))]
@@ -51,6 +55,13 @@ class Spelling:
         if self._numbers == "params" and self._sometimes(0.6):
             return self._add(pyo.Param(initialize=float(value), mutable=True))
         return np.float64(value) if self._numbers == "numpy" else float(value)
+
+    def _changing(self, value, event, factor):
+        if event not in self._changes:
+            return self._number(value)
+        param = self._add(pyo.Param(initialize=float(value), mutable=True))
+        self._changes[event].append((param, factor * value))
+        return param
 
     def _declare_flows(self):
         flows, quantity = self.sketch.flows, self._scale()
@@ -112,9 +123,12 @@ class Spelling:
 
     def _write_demands(self):
         self._bought = 0
-        for terms, amount, price in self.sketch.demands:
+        for n, (terms, amount, price) in enumerate(self.sketch.demands):
             scale = self._pick(self.quantity, 1 / (amount or 1))
-            served, wanted = self._total(terms, scale), self._number(amount * scale)
+            served, wanted = (
+                self._total(terms, scale),
+                self._changing(amount * scale, ("surge", n), 2),
+            )
             price = self._number(price * self.money / scale)
             own = self._sometimes(0.2)
             if own:
@@ -132,16 +146,18 @@ class Spelling:
 
     def _write_limits(self):
         sketch, x, scale, m = self.sketch, self.x, self.quantity, self.model
-        for terms, rooms, room in sketch.limits:
-            load = self._total(terms, scale)
-            if self._gdp and len(rooms) == 1 and any(terms.values()):
+        for n, (terms, rooms, room) in enumerate(sketch.limits):
+            load, flood = self._total(terms, scale), ("flood", n)
+            if self._gdp and len(rooms) == 1 and any(terms.values()) and flood not in self._changes:
                 ((gate, room),) = rooms.items()
                 name = f"c{len(m.run[gate].component_map())}"
                 m.run[gate].add_component(name, pyo.Constraint(expr=load <= room * scale))
                 m.shut[gate].add_component(name, pyo.Constraint(expr=load <= 0))
             else:
-                offered = sum(self._number(size * scale) * x[g] for g, size in rooms.items())
-                self._limit(load, offered + self._number(room * scale))
+                offered = sum(
+                    self._changing(size * scale, flood, 0.5) * x[g] for g, size in rooms.items()
+                )
+                self._limit(load, offered + self._changing(room * scale, flood, 0.5))
         for gate, flows in sketch.switches:
             for group in self._pick([flows], [[n] for n in flows]):
                 most = self._loosened(scale * (sum(sketch.flows[n][1] for n in group) or 1))

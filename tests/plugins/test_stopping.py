@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 import pytest
 import routes
 from depots import OPTIMUM, declared
+from hard_cases import endless, solve
 from pyomo.contrib.solver.common.factory import SolverFactory as ContribFactory
 from pyomo.contrib.solver.common.util import NoDualsError
-from test_interfaces import endless, solve
 
 from pyomo_reliable import Regions, ReliableLocation, models
 

@@ -1,4 +1,4 @@
-"""Problems with enough sites for the opening, the lanes and the pool to take part."""
+"""Problems with enough sites for the heuristics, the workers and the cut pool to take part."""
 
 import itertools
 import sys
@@ -8,7 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import routes
-import test_stages
+import three_rooms
+from hard_cases import plane
 from oracle import Case, Oracle
 from sketches import Sketch
 from spellings import Spelling
@@ -45,13 +46,6 @@ def test_cuts_from_bad_laws_keep_the_optimum(seed, weight):
     rivals = [x for x, bound in nested.items() if bound <= value + 1e-6]
     assert value == pytest.approx(min(oracle.value(x, "worst_case", weight) for x in rivals))
     assert value > 1.01 * min(nested.values())
-
-
-def plane(customers, sites, seed=0):
-    rng = np.random.default_rng(seed)
-    cost = np.linalg.norm(rng.random((customers, 1, 2)) - rng.random((sites, 2)), axis=2)
-    risk = {"failure": rng.uniform(0.01, 0.2, sites), "penalty": 5}
-    return {"cost": cost, "demand": rng.uniform(1, 3, customers), "fixed_cost": 9} | risk
 
 
 def test_the_answer_does_not_depend_on_the_threads():
@@ -100,7 +94,7 @@ def test_single_allocation_hubs_against_every_allocation():
 def test_implied_links_tighten_the_relaxation_and_nothing_else():
     values = {}
     for strengthen, relax in itertools.product((False, True), repeat=2):
-        m = test_stages.declared(test_stages.plain())
+        m = three_rooms.declared(three_rooms.plain())
         pyo.TransformationFactory("reliable.extensive_form").apply_to(m, strengthen=strengthen)
         if relax:
             pyo.TransformationFactory("core.relax_integer_vars").apply_to(m)
@@ -111,19 +105,19 @@ def test_implied_links_tighten_the_relaxation_and_nothing_else():
 
 
 def test_implied_links_let_go_when_demand_grows():
-    m = test_stages.plain()
+    m = three_rooms.plain()
     m.need = pyo.Param(initialize=2, mutable=True)
     m.serve[0].set_value(sum(m.ship[0, :]) == m.need)
-    pyo.TransformationFactory("reliable.extensive_form").apply_to(test_stages.declared(m))
+    pyo.TransformationFactory("reliable.extensive_form").apply_to(three_rooms.declared(m))
     assert len(m.reliable.implied_link)
     m.need = 8
     routes.solver("highs").solve(m)
-    assert pyo.value(m.reliable.objective) == pytest.approx(test_stages.OPTIMUM)
+    assert pyo.value(m.reliable.objective) == pytest.approx(three_rooms.OPTIMUM)
 
 
 def test_benders_cuts_from_the_rows_as_written():
-    m = test_stages.declared(test_stages.plain())
-    assert routes.benders(m, strengthen=False) == pytest.approx(test_stages.OPTIMUM)
+    m = three_rooms.declared(three_rooms.plain())
+    assert routes.benders(m, strengthen=False) == pytest.approx(three_rooms.OPTIMUM)
 
 
 def test_a_long_solve_shows_its_bounds_on_a_terminal(monkeypatch, capsys):

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from test_files import saved  # noqa: F401
 
 from pyomo_reliable import ReliableLocationError, files
 
@@ -17,7 +16,7 @@ WIDE = ",A,B,C\n" + "".join(f"{a},{','.join(map(str, row))}\n" for a, row in FRO
 
 
 @pytest.fixture
-def read(saved):  # noqa: F811
+def read(saved):
     def with_costs(costs, sites=NODES, customers=None, **options):
         customers = customers and saved(customers, "customers.csv")
         return files.read_network(
@@ -65,12 +64,12 @@ def test_where_nothing_does_the_flag_is_named(read, costs):
         ("site,north,south\nA,1,3\nB,2,4\n", "AB", [[1, 2], [3, 4]]),
     ],
 )
-def test_labels_are_told_from_data(saved, text, sites, costs):  # noqa: F811
+def test_labels_are_told_from_data(saved, text, sites, costs):
     network = files.read_network(saved(text), format="matrix", p=1).network
     assert (network.sites, network.cost().tolist()) == (list(sites), costs)
 
 
-def test_labels_that_could_be_data_are_asked_about(saved):  # noqa: F811
+def test_labels_that_could_be_data_are_asked_about(saved):
     path = saved("Leeds,York,Hull\n12,8,9\n25,7,8\n")
     with pytest.raises(ReliableLocationError, match="--labels"):
         files.read_matrix(path)
@@ -104,7 +103,7 @@ def test_more_columns_in_any_order(read, costs, values, said):
 @pytest.mark.parametrize("quoted", [False, True])
 @pytest.mark.parametrize("shape", ["wide", "long"])
 @pytest.mark.parametrize("european", [False, True])
-def test_a_long_file_is_read_in_bulk_and_its_faults_are_located(saved, shape, european, quoted):  # noqa: F811
+def test_a_long_file_is_read_in_bulk_and_its_faults_are_located(saved, shape, european, quoted):
     costs = np.random.default_rng(0).uniform(1, 99, (300, 4)).round(2)
     costs[150, 2], name = np.nan, '"c{}"' if quoted else "c{}"
     lines = [f"{name.format(i)},{','.join(map(str, row))}" for i, row in enumerate(costs)]
@@ -137,7 +136,7 @@ SITES = "2 3\n50 100\n50 120\n"
         (SITES + "10 12 14 5 6 40 30 35 7", "holmberg"),
     ],
 )
-def test_benchmark_layouts(saved, text, format):  # noqa: F811
+def test_benchmark_layouts(saved, text, format):
     data = files.read_orlib(saved(text), format)
     assert (data["cost"] * data["demand"][:, None]).round(9).tolist() == [[5, 30], [6, 35], [40, 7]]
 
@@ -150,12 +149,12 @@ def test_benchmark_layouts(saved, text, format):  # noqa: F811
         ("9999 2 1\n1 2 3\n2 3 4\n", "not connected"),
     ],
 )
-def test_benchmark_files_that_are_refused(saved, text, message):  # noqa: F811
+def test_benchmark_files_that_are_refused(saved, text, message):
     with pytest.raises(ReliableLocationError, match=message):
         files.read_network(saved(text))
 
 
-def test_coursera_and_cab(saved):  # noqa: F811
+def test_coursera_and_cab(saved):
     source = files.read_network(saved("1 2\n100 50 0 0\n10 3 4\n20 6 8\n"))
     assert (source.network.solve().total, source.customer_positions["2"]) == (115, [6, 8])
     cab = files.read_network(saved("3\n0 1 0\n0 0 2\n0 0 0\n0 4 5\n4 0 3\n5 3 0\n"), p=3).network

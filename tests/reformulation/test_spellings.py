@@ -1,6 +1,7 @@
 """Every way of writing a problem has its optimum, by every route.
 
-RELIABLE_SPELLINGS sets how many models are tried in all. Each route gets a third of them.
+RELIABLE_SPELLINGS sets how many models are tried in all. Each route gets a third of them, and a
+third have events.
 """
 
 import functools
@@ -20,7 +21,7 @@ SEEDS = range(-(-MODELS // (PER_SKETCH * len(SKETCHES) * len(routes.ROUTES))))
 
 @functools.lru_cache(1)
 def solved(family, seed):
-    sketch = sketch_of(family, seed)
+    sketch = sketch_of(family, seed, events=seed % 3 == 2)
     oracle = Oracle(sketch.case())
     return sketch, oracle, {law: oracle.optimum(law) for law in ("worst_case", "nested")}
 
@@ -39,8 +40,10 @@ def test_every_route_agrees_with_enumeration(family, seed, number):
         with warnings.catch_warnings():
             if spelling.naming.looks_like_stock:
                 warnings.filterwarnings("ignore", ".*may be decided beforehand")
+            warnings.filterwarnings("ignore", ".*changes nothing")  # as a surge of no demand
             value = route(spelling.model) * spelling.sense / spelling.money
         spelling.naming.check_values()
         assert value == pytest.approx(optimum[block.distribution], rel=2e-6), route.__name__
-        normal = oracle.operating(spelling.design(), [0] * len(sketch.failure))
+        design = spelling.design() + [1] * len(sketch.events)
+        normal = oracle.operating(design, [0] * len(oracle.sites))
         assert spelling.cost_of_the_plan() == pytest.approx(normal, abs=1e-2), route.__name__

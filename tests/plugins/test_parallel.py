@@ -111,7 +111,7 @@ def test_the_l_shaped_method_on_two_ranks():
     if not (mpiexec and find_spec("mpisppy") and find_spec("mpi4py")):
         pytest.skip("the mpi extra is not installed")
     command = [mpiexec, "-n", "2", sys.executable, "-c", L_SHAPED]
-    folder = Path(__file__).parent
+    folder = Path(__file__).parents[1] / "support"
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
     assert f"answer 2 {100 - OPTIMUM:g}" in done.stdout, done.stdout + done.stderr
 

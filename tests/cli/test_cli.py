@@ -1,7 +1,6 @@
 """The command line, on the case that is costed by hand and on the public data."""
 
 import csv
-import json
 import re
 import sys
 from pathlib import Path
@@ -9,38 +8,10 @@ from pathlib import Path
 import highspy
 import pytest
 import routes
+from depot_files import DEPOTS, FILES, save
 from depots import DESIGN, OPTIMUM
 
-from pyomo_reliable.cli import main
-
-FILES = {
-    "sites.csv": "id,fixed_cost,risk,x,y\nAustin,5,20%,0,0\nAlbany,12,10%,1,0\nBoise,35,1%,2,0\n",
-    "towns.csv": "id,demand,x,y\nnorth,2,0,1\nsouth,3,2,1\n",
-    "miles.csv": ",Austin,Albany,Boise\nnorth,1,6,9\nsouth,5,6,4\n",
-}
-DEPOTS = "sites.csv --customers towns.csv --costs miles.csv --penalty 100"
 HAZARD = "--epicenter 29.9647,-90.0706 --alpha 0.2 --theta 400 --penalty 40000 --json"
-
-
-def save(old="", new=""):
-    for name, text in FILES.items():
-        Path(name).write_text(text.replace(old, new), encoding="utf-8")
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capfd):
-    monkeypatch.chdir(tmp_path)
-    save()
-
-    def command(line, *more):
-        try:
-            code = main([*line.split(), *map(str, more)])
-        except SystemExit as stop:
-            code = stop.code
-        out, err = capfd.readouterr()
-        return code, json.loads(out) if "--json" in line and out else out, err
-
-    return command
 
 
 def test_the_demo(run):

@@ -19,6 +19,7 @@ class Sketch:
     switches: list = field(default_factory=list)  # gate, the flows that need it
     balances: list = field(default_factory=list)  # terms
     counts: list = field(default_factory=list)  # gates, the most that may open
+    events: list = field(default_factory=list)  # probability, kind, the demand, limit or flow
 
     def flow(self, cost, most, binary=False):
         self.flows.append((int(cost), int(most), binary))
@@ -36,7 +37,20 @@ class Sketch:
 
         for n, (*_, binary) in enumerate(self.flows):
             m.y[n].domain = pyo.Binary if binary else pyo.NonNegativeReals
-        short = [(m.rows.add(total(t) == amount), 1, cost) for t, amount, cost in self.demands]
+        # An event is a gate that is always open, until it strikes.
+        m.calm = pyo.Var(range(len(self.events)), within=pyo.Binary, initialize=1)
+        m.calm.fix()
+        struck = {(kind, n): 1 - m.calm[e] for e, (_, kind, n) in enumerate(self.events)}
+        short = [
+            (m.rows.add(total(terms) == amount * (1 + struck.get(("surge", n), 0))), 1, cost)
+            for n, (terms, amount, cost) in enumerate(self.demands)
+        ]
+        for (kind, n), has_struck in struck.items():
+            if kind == "flood":
+                terms, rooms, room = self.limits[n]
+                m.rows.add(total(terms) <= (sum(rooms.values()) + room) * (1 - has_struck / 2))
+            elif kind == "lane":
+                m.rows.add(m.y[n] <= self.flows[n][1] * (1 - has_struck))
         for terms, rooms, room in self.limits:
             m.rows.add(total(terms) <= total(rooms, m.x) + room)
         for gate, flows in self.switches:
@@ -51,7 +65,9 @@ class Sketch:
             + sum(flow[0] * m.y[n] for n, flow in enumerate(self.flows))
         )
         sites = {j: [m.x[g] for g in self.gates_of(j)] for j in range(len(self.failure))}
-        return Case(m, sites, dict(enumerate(self.failure)), short, [], list(m.side.values()))
+        sites |= {len(self.failure) + e: [calm] for e, calm in m.calm.items()}
+        failure = dict(enumerate(self.failure + [chance for chance, *_ in self.events]))
+        return Case(m, sites, failure, short, [], list(m.side.values()))
 
     def gates_of(self, site):
         return [g for g, gate in enumerate(self.gates) if gate[0] == site]
@@ -150,5 +166,20 @@ SKETCHES = {
 }
 
 
-def sketch_of(family, seed):
-    return SKETCHES[family](np.random.default_rng(seed))
+def _add_events(rng, sketch):
+    """A demand doubles, a room halves, or a flow stops."""
+    single = [n for n, (_, rooms, _) in enumerate(sketch.limits) if len(rooms) <= 1]
+    places = {"lane": range(len(sketch.flows)), "flood": single}
+    if not sketch.flows[0][2]:
+        places["surge"] = range(len(sketch.demands))
+        sketch.flows = [(cost, 2 * most, binary) for cost, most, binary in sketch.flows]
+    for kind in rng.permutation([kind for kind in places if places[kind]])[:2].tolist():
+        chance = float(rng.choice([0.05, 0.3, 0.6]))
+        sketch.events.append((chance, kind, int(rng.choice(places[kind]))))
+
+
+def sketch_of(family, seed, events=False):
+    sketch = SKETCHES[family](rng := np.random.default_rng(seed))
+    if events:
+        _add_events(rng, sketch)
+    return sketch

@@ -6,16 +6,16 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 import routes
 from depots import DESIGN, OPTIMUM, base, declared
+from hard_cases import endless, odd, solve, warehouses
 from pyomo.contrib.appsi import solvers as appsi
 from pyomo.contrib.solver.common.factory import SolverFactory as ContribFactory
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
-from pyomo_reliable import InputWarning, ReliableLocation, ReliableLocationError, models
+from pyomo_reliable import InputWarning, ReliableLocationError
 
 pytestmark = pytest.mark.filterwarnings("ignore:Using the Community license")
 Condition = pyo.TerminationCondition
@@ -24,44 +24,6 @@ gurobi_direct gurobi_persistent appsi_gurobi gurobi_direct_v2 gurobi_persistent_
 cplex_persistent appsi_cplex xpress xpress_persistent xpress_direct_v2 xpress_persistent_v2
 """.split()  # noqa: SIM905
 NEEDS_AN_INSTANCE = ("gurobi_persistent", "cplex_persistent", "xpress_persistent")
-
-
-def solve(m, **options):
-    return pyo.SolverFactory("reliable").solve(m, **options)
-
-
-def warehouses(size=12, seed=3):
-    rng = np.random.default_rng(seed)
-    cost = 100 * np.linalg.norm(rng.random((size, 1, 2)) - rng.random((size, 2)), axis=2)
-    demand, room = rng.integers(5, 35, size), rng.uniform(30, 80, size)
-    risk = {"failure": rng.uniform(0.01, 0.25, size), "penalty": 200}
-    return models.capacitated(cost, demand, room, room * rng.uniform(12, 20, size), **risk)
-
-
-def odd():
-    """Its relaxation has a solution."""
-    m = declared()
-    m.odd = pyo.Constraint(expr=2 * sum(m.build.values()) == 3)
-    return m
-
-
-def endless(sites=range(50), rows=range(6)):
-    """Market-split rows, which no solver closes in seconds."""
-    weight, m = np.random.default_rng(0).integers(0, 100, (6, 50)).tolist(), pyo.ConcreteModel()
-    m.open, m.y = pyo.Var(sites, within=pyo.Binary), pyo.Var(sites, bounds=(0, 1))
-    m.off = pyo.Var(rows, [1, -1], bounds=(0, 5000))
-    m.serve = pyo.Constraint(expr=sum(m.y.values()) == 1)
-    m.link = pyo.Constraint(sites, rule=lambda m, j: m.y[j] <= m.open[j])
-    m.split = pyo.Constraint(
-        rows,
-        rule=lambda m, t: (
-            sum(weight[t][j] * m.open[j] for j in sites) + m.off[t, 1] - m.off[t, -1]
-            == sum(weight[t]) // 2
-        ),
-    )
-    m.cost = pyo.Objective(expr=1000 * sum(m.off.values()) + sum(j * m.y[j] for j in sites))
-    m.reliable = ReliableLocation(m.open, 0.1, {m.serve: 200}, first_stage=m.off)
-    return m
 
 
 def transformed(m, name, form):
@@ -205,14 +167,14 @@ def test_the_authors_highs_threads_are_theirs():
 def test_ctrl_c_ends_a_solve_that_has_no_limit(name):
     routes.solver(name)
     script = f"""
-import signal, sys, test_interfaces as t
+import signal, sys, hard_cases as t
 signal.signal(signal.SIGINT, signal.default_int_handler)
 results = t.solve(t.endless(), mip_solver={name!r}, tee=sys.stderr)
 print(results.solver.termination_condition, results.problem.upper_bound < 1e9)
 """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(
-        [sys.executable, "-c", script], cwd=os.path.dirname(__file__), **pipes
+        [sys.executable, "-c", script], cwd=os.path.dirname(routes.__file__), **pipes
     ) as child:
         next(line for line in child.stderr if "root" in line)
         with pytest.raises(subprocess.TimeoutExpired):

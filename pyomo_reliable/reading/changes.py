@@ -1,0 +1,147 @@
+"""The forms that `events` and `when_down` take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+
+from ..common import values
+from ..common.values import is_component, is_function
+from ..errors import ReliableLocationError, some
+from .site_keys import Sliced
+from .units import units_of
+
+
+class Trigger(NamedTuple):
+    """An event, or a site whose failure changes the data."""
+
+    label: Hashable
+    probability: float | None
+    """None for a site."""
+    changes: list[tuple[Any, float]]
+    """A mutable Param and its value, or a Var and its cap."""
+
+    @property
+    def what(self) -> str:
+        return f"{'when_down' if self.probability is None else 'events'}[{self.label!r}]"
+
+
+def kept(name: str, argument: Any) -> Any:
+    """In a form that can be read again, and copied."""
+    if argument is None or is_function(argument):
+        return argument
+    if not hasattr(argument, "items"):
+        example = "'flood': (0.1, changes)" if name == "events" else "site: changes"
+        raise ReliableLocationError(
+            f"{name} is a {type(argument).__name__}. Give a mapping, as in {{{example}}}."
+        )
+    if name == "when_down":
+        return {site: _pairs(given, f"when_down[{site!r}]") for site, given in argument.items()}
+    for label, event in argument.items():
+        if (
+            not isinstance(event, tuple | list)
+            or len(event) != 2
+            or isinstance(event[0], tuple | list)
+        ):
+            raise ReliableLocationError(
+                f"events[{label!r}] must be a probability and changes, as in "
+                "(0.1, [(m.capacity['Austin'], 400)])."
+            )
+    return {
+        label: (p, _pairs(given, f"events[{label!r}]")) for label, (p, given) in argument.items()
+    }
+
+
+def _pairs(given: Any, what: str) -> list[tuple[Any, Any]]:
+    pairs = given.items() if isinstance(given, Mapping) else given
+    is_iterable = (
+        isinstance(pairs, Iterable) and not isinstance(pairs, str) and not is_component(pairs)
+    )
+    pairs = list(pairs) if is_iterable else [None]
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        raise ReliableLocationError(
+            f"{what} must list (component, value) pairs, as in [(m.capacity['Austin'], 400)], or "
+            "map an indexed component to its values."
+        )
+    return [
+        (Sliced(key.wildcard_items()) if isinstance(key, IndexedComponent_slice) else key, value)
+        for key, value in pairs
+    ]
+
+
+def triggers(events: Any, when_down: Any, sites: Sequence[Hashable], model: Any) -> list[Trigger]:
+    found, known = [], set(sites)
+    for label, (chance, pairs) in (events or {}).items():
+        if label in known:
+            raise ReliableLocationError(
+                f"{label!r} is both an event and a site. Rename the event, or put what comes with "
+                "that site's failure in when_down."
+            )
+        probability = values.probabilities([chance], [label], model, "The probability")[0]
+        found.append(Trigger(label, float(probability), pairs))
+    if unknown := [repr(site) for site in when_down or {} if site not in known]:
+        raise ReliableLocationError(
+            f"when_down has unknown sites: {some(unknown)}. Use the keys of `open`: "
+            f"{some(map(repr, sites))}."
+        )
+    found += [Trigger(site, None, pairs) for site, pairs in (when_down or {}).items() if pairs]
+    return [
+        t._replace(changes=[one for pair in t.changes for one in _members(*pair, t.what, model)])
+        for t in found
+    ]
+
+
+def as_arguments(found: list[Trigger]) -> tuple[dict[Hashable, Any], dict[Hashable, Any]]:
+    events = {t.label: (t.probability, t.changes) for t in found if t.probability is not None}
+    return events, {t.label: t.changes for t in found if t.probability is None}
+
+
+def _members(key: Any, given: Any, what: str, model: Any) -> list[tuple[Any, float]]:
+    is_indexed = isinstance(key, Sliced) or (is_component(key) and key.is_indexed())
+    members = dict(key.items()) if is_indexed else {None: key}
+    for member in [key] if is_component(key) else members.values():
+        _check_changeable(member, what)
+    is_table = hasattr(given, "items") and not is_component(given)
+    if is_indexed and is_table and not hasattr(given, "__missing__"):
+        # What a mapping leaves out keeps its normal value.
+        if unknown := [repr(index) for index, _ in given.items() if index not in members]:
+            raise ReliableLocationError(
+                f"{what} has values for {some(unknown)}, which its component lacks. Use its own "
+                f"indices: {some(map(repr, members))}."
+            )
+        members = {index: member for index, member in members.items() if index in given}
+    labels = list(members)
+    entries = values.tabulate(given, labels, what, model) if is_indexed else [given]
+    numbers = values.numbers(
+        list(map(_in_own_units, entries, members.values())), labels, what
+    ).tolist()
+    for member, number in zip(members.values(), numbers, strict=True):
+        if not math.isfinite(number):
+            raise ReliableLocationError(
+                f"{what} gives '{member.name}' the value {number}. Give a finite number."
+            )
+    return list(zip(members.values(), numbers, strict=True))
+
+
+def _in_own_units(entry: Any, member: Any) -> Any:
+    own = units_of(member)
+    return entry if own is None or units_of(entry) is None else pyo.units.convert(entry, own)
+
+
+def _check_changeable(member: Any, what: str) -> None:
+    kind = member.ctype if is_component(member) else None
+    if kind is pyo.Var or (kind is pyo.Param and member.parent_component().mutable):
+        return
+    if kind is None and not isinstance(member, str) and not hasattr(member, "is_expression_type"):
+        shown = f"the plain value {member!r}, which is what an immutable Param gives"
+    elif kind is pyo.Param:
+        shown = f"'{member.name}', which is an immutable Param"
+    else:
+        raise ReliableLocationError(
+            f"{what} changes '{member}', which is not a Param or a Var. Give the component itself."
+        )
+    raise ReliableLocationError(f"{what} changes {shown}. Declare it with mutable=True.")
