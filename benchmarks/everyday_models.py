@@ -164,3 +164,9 @@ def daskin150():
 
 def single_hubs(nodes):
     return built(instances.ap(nodes, 3), single_source=True)
+
+
+def many_single_sources():
+    """It opens over 20 sites, which are too many to search for the worst law."""
+    data = instances.daskin(88, alpha=0.25, theta=600, omega=LOST_SALE, source="New Madrid")
+    return built(data, demand=np.minimum(data["demand"], 100), capacity=200, single_source=True)

@@ -2,7 +2,7 @@
 
 from . import data, files, models, report, studies
 from .block import ReliableLocation
-from .disruption.distributions import GaussianCopula, Mixture, Sample, Scenarios
+from .disruption.distributions import AtMost, GaussianCopula, Mixture, Sample, Scenarios
 from .disruption.hazard import great_circle, hazard, worst_case_correlation
 from .disruption.history import estimate_failure
 from .disruption.knowledge import Hazards, MaxCorrelation, Regions
@@ -12,6 +12,7 @@ from .plugins.extensive_form.mpisppy import ScenarioCreator
 from .version import __version__
 
 __all__ = [
+    "AtMost",
     "BoundWarning",
     "Evaluation",
     "GaussianCopula",

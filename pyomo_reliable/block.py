@@ -268,7 +268,12 @@ class ReliableLocation(ScalarBlock):
             return facts
         return [
             ("sites", f"{len(sites)} ({some(sites)})"),
-            ("failure", f"{failure.min():.4g} to {failure.max():.4g}"),
+            (
+                "failure",
+                f"{failure.min():.4g} to {failure.max():.4g}"
+                if declaration.knows_failure
+                else "None",
+            ),
             ("penalty on", penalised or "None"),
             *facts,
         ]

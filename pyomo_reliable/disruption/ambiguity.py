@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from dataclasses import dataclass
 
-from ..arrays.types import Floats
+import numpy as np
+
+from ..arrays.types import Floats, Mask
 from .laws import Law, Product
 
 
@@ -13,6 +17,18 @@ class Ambiguity:
     """Under a supermodular cost, the worst is the nested law of each cause, whatever the design."""
     allows_cvar = False
     """The worst tail can be searched for."""
+
+    def admits(self, up: Mask) -> Mask:
+        """Which of some states, in which only sites that can fail are down, it allows."""
+        return np.ones(len(up), dtype=bool)
+
+    def count_states(self, monotone: bool) -> int | None:
+        """Given if the worst law is always a single state, one of so many."""
+        return None
+
+    def states(self, monotone: bool) -> Mask:
+        """Those states. `monotone` says that more sites down never cost less."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -47,3 +63,31 @@ class Tail(Ambiguity):
 
     law: Law
     level: float
+
+
+@dataclass(frozen=True)
+class Budget(Ambiguity):
+    """Every state with at most `k` of the sites that can fail down."""
+
+    can_fail: Mask
+    k: int
+
+    def admits(self, up: Mask) -> Mask:
+        return (~up).sum(axis=1) <= self.k
+
+    def _sizes(self, monotone: bool) -> range:
+        most = min(self.k, int(self.can_fail.sum()))
+        return range(most if monotone else 0, most + 1)
+
+    def count_states(self, monotone: bool) -> int:
+        return sum(math.comb(int(self.can_fail.sum()), size) for size in self._sizes(monotone))
+
+    def states(self, monotone: bool) -> Mask:
+        up, sites = (
+            np.ones((self.count_states(monotone), len(self.can_fail)), bool),
+            np.flatnonzero(self.can_fail),
+        )
+        subsets = (itertools.combinations(sites, size) for size in self._sizes(monotone))
+        for state, down in zip(up, itertools.chain(*subsets), strict=True):
+            state[list(down)] = False
+        return up

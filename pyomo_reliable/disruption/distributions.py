@@ -14,16 +14,25 @@ import numpy as np
 from ..arrays.types import Floats, Mask
 from ..errors import ReliableLocationError, some
 from . import copula, laws
-from .ambiguity import Ambiguity, Marginals
+from .ambiguity import Ambiguity, Budget, Marginals
 from .history import outage_table
 from .importance import Draws
 from .laws import Blend, Finite, Independent, Law, Nested
 
 NAMES = ("worst_case", "nested", "independent", "none")
+UNKNOWN = 0.5
+"""Stands for the probability of a site that can fail, where none was given. It is never shown."""
+MISSING = (
+    "failure is missing. Give each site's probability; only Hazards implies them, and only "
+    "AtMost(k) needs none."
+)
 
 
 class Distribution(ABC):
     """A joint law of failures that is more than a name."""
+
+    needs_probabilities = True
+    """If not, `failure` is optional, and only its zeros count."""
 
     @abstractmethod
     def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
@@ -61,6 +70,12 @@ def check_distribution(distribution: object) -> None:
         )
 
 
+def needs_probabilities(distribution: str | Distribution) -> bool:
+    if isinstance(distribution, Distribution):
+        return distribution.needs_probabilities
+    return distribution != "none"
+
+
 def law_of(distribution: str | Distribution, sites: Sequence[Hashable], failure: Floats) -> Law:
     """For the worst case it is the nested law, a lower bound."""
     check_distribution(distribution)
@@ -87,11 +102,11 @@ def failure_under(
     if isinstance(distribution, Distribution):
         implied = distribution.settled(sites, model).implied_failure(sites)
     if implied is None:
-        if given is None:
-            raise ReliableLocationError(
-                "failure is missing. Give each site's probability; only Hazards implies them."
-            )
-        return given
+        if given is not None:
+            return given
+        if isinstance(distribution, Distribution) and not distribution.needs_probabilities:
+            return np.full(len(sites), UNKNOWN)
+        raise ReliableLocationError(MISSING)
     given = implied if given is None else given
     for j in np.flatnonzero(~np.isclose(given, implied, 1e-4, 1e-6)).tolist():
         raise ReliableLocationError(
@@ -173,6 +188,33 @@ def _scenario(number: int, item: Any) -> tuple[float, tuple[Hashable, ...]]:
             "If it is a percentage, divide it by 100."
         )
     return probability, down
+
+
+@dataclass(frozen=True, repr=False)
+class AtMost(Distribution):
+    """The worst state with at most `k` sites and events down."""
+
+    k: int
+    needs_probabilities = False
+
+    def __post_init__(self) -> None:
+        k: Any = self.k
+        if isinstance(k, bool) or not (isinstance(k, Real) and float(k) >= 0 and float(k) % 1 == 0):
+            raise ReliableLocationError(
+                f"k is {k!r}. Give AtMost the number of sites that may be down together: a whole "
+                "number from 0 up."
+            )
+        object.__setattr__(self, "k", int(self.k))
+
+    def laws(self, sites: Sequence[Hashable], failure: Floats) -> Blend:
+        """Nothing down, which is one of the states."""
+        return ((1.0, Nested(np.zeros_like(failure))),)
+
+    def ambiguity(self, sites: Sequence[Hashable], failure: Floats) -> Ambiguity | None:
+        return Budget(failure > 0, self.k) if self.k and failure.any() else None
+
+    def __repr__(self) -> str:
+        return f"AtMost({self.k})"
 
 
 def _check_beta(beta: object) -> None:

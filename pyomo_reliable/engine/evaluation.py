@@ -100,12 +100,17 @@ def under(problem: Problem, distribution: str | Distribution, model: Any = None)
             problem.sites, model
         )
         implied = distribution.implied_failure(problem.sites)
-        if implied is not None and not np.allclose(problem.failure, implied, 1e-4, 1e-6):
+        if (
+            implied is not None
+            and problem.knows_failure
+            and not np.allclose(problem.failure, implied, 1e-4, 1e-6)
+        ):
             warn(
                 f"{distribution!r} disagrees with failure. Its own probabilities are used.",
                 InputWarning,
             )
-    return replace(problem, distribution=distribution)
+        problem = replace(problem, knows_failure=problem.knows_failure or implied is not None)
+    return replace(problem, distribution=distribution, cvar=None)
 
 
 def breakdown_of(problem: Problem, x: Floats, clock: Clock, tolerance: float = 0.0) -> Breakdown:

@@ -13,7 +13,14 @@ import numpy as np
 from ..arrays.program import Program
 from ..arrays.types import Floats, Mask
 from ..disruption.ambiguity import Ambiguity
-from ..disruption.distributions import Distribution, ambiguity_of, check_distribution, law_of
+from ..disruption.distributions import (
+    MISSING,
+    Distribution,
+    ambiguity_of,
+    check_distribution,
+    law_of,
+    needs_probabilities,
+)
 from ..disruption.laws import Law, Nested
 from ..errors import ReliableLocationError
 from .recourse.base import Links, Recourse
@@ -35,17 +42,21 @@ class Problem:
     operating_constant: float = 0.0
     """The part of the first stage's offset that reports count as a cost of operating."""
     events: int = 0
+    knows_failure: bool = True
+    """If not, `failure` only says which sites can fail."""
 
     def __post_init__(self) -> None:
         check_distribution(self.distribution)
         check_conservativeness(self.conservativeness)
-        check_cvar(self.cvar)
+        check_cvar(self.cvar, self.distribution)
         if isinstance(self.distribution, Distribution):
             object.__setattr__(self, "distribution", self.distribution.settled(self.sites))
 
     @cached_property
     def law(self) -> Law:
         """If there are many, one of them, which bounds every design from below."""
+        if not self.knows_failure and needs_probabilities(self.distribution):
+            raise ReliableLocationError(f"{self.distribution!r} needs probabilities, but {MISSING}")
         return law_of(self.distribution, self.sites, self.failure)
 
     @cached_property
@@ -81,6 +92,11 @@ class Problem:
     @cached_property
     def _view(self) -> tuple[object, ...]:
         return _plain((self.law, self.ambiguity, self.conservativeness, self.cvar))
+
+    def chance(self, site: int) -> float | None:
+        """Of being down, if it is known."""
+        is_known = self.knows_failure or site >= len(self.places) or self.failure[site] == 0
+        return float(self.failure[site]) if is_known else None
 
     @property
     def places(self) -> Sequence[Hashable]:
@@ -118,7 +134,12 @@ def check_conservativeness(weight: object) -> None:
         )
 
 
-def check_cvar(level: object) -> None:
+def check_cvar(level: object, distribution: str | Distribution = "worst_case") -> None:
+    if level is not None and not getattr(distribution, "needs_probabilities", True):
+        raise ReliableLocationError(
+            f"cvar needs probabilities, and {distribution!r} has none: it already takes the worst "
+            "state. Drop cvar; conservativeness weighs that state against normal operation."
+        )
     if level is not None and not (isinstance(level, Real) and 0 <= float(level) < 1):
         raise ReliableLocationError(
             f"cvar is {level!r}. Give a level from 0 up to but not including 1, such as 0.95; "

@@ -12,6 +12,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..block import ReliableLocation
+from .inputs import by_label
 from .network import Network
 from .single_hubs import allocate_nodes
 
@@ -45,11 +46,13 @@ def build(network: Network) -> pyo.ConcreteModel:
     m = pyo.ConcreteModel()
     m.customers = pyo.Set(initialize=network.customers, dimen=_dimension(network.customers))
     m.sites = pyo.Set(initialize=network.sites, dimen=_dimension(network.sites))
-    m.fixed_cost = pyo.Param(m.sites, initialize=_by(m.sites, network.fixed_cost), mutable=True)
+    m.fixed_cost = pyo.Param(
+        m.sites, initialize=by_label(m.sites, network.fixed_cost), mutable=True
+    )
     m.open = pyo.Var(m.sites, within=pyo.Binary)
     _restrict_sites(m, network)
     if network.flow is None:
-        operating = _serve(m, network)
+        operating = network.allocation().write(m)
     elif network.single_source:
         operating = allocate_nodes(m, network.flow, network.hub_costs(), network.place.tolist())
     else:
@@ -58,33 +61,6 @@ def build(network: Network) -> pyo.ConcreteModel:
     if network.can_fail:
         _make_reliable(m, network)
     return m
-
-
-def _serve(m: Any, network: Network) -> Any:
-    """`assign[i, j]` is the share of customer i's demand that site j serves."""
-    cost = {i: _by(m.sites, row) for i, row in zip(m.customers, network.cost(), strict=True)}
-    whole = network.single_source and network.capacity is not None
-    m.demand = pyo.Param(m.customers, initialize=_by(m.customers, network.demand), mutable=True)
-    m.assign = pyo.Var(m.customers, m.sites, within=pyo.Binary if whole else pyo.NonNegativeReals)
-    for i in m.customers:
-        for j in m.sites:
-            if cost[i][j] == math.inf:
-                m.assign[i, j].fix(0)
-                cost[i][j] = 0.0
-
-    m.serve = pyo.Constraint(m.customers)
-    m.link = pyo.Constraint(m.customers, m.sites)
-    for i in m.customers:
-        m.serve[i] = sum(m.assign[i, j] for j in m.sites) == 1
-        for j in m.sites:
-            m.link[i, j] = m.assign[i, j] <= m.open[j]
-    if network.capacity is not None:
-        m.capacity = pyo.Param(m.sites, initialize=_by(m.sites, network.capacity), mutable=True)
-        m.within_capacity = pyo.Constraint(m.sites)
-        for j in m.sites:
-            load = sum(m.demand[i] * m.assign[i, j] for i in m.customers)
-            m.within_capacity[j] = load <= m.capacity[j] * m.open[j]
-    return sum(m.demand[i] * sum(cost[i][j] * m.assign[i, j] for j in m.sites) for i in m.customers)
 
 
 def _route_through_hubs(m: Any, network: Network) -> Any:
@@ -156,36 +132,34 @@ def _restrict_sites(m: Any, network: Network) -> None:
 
 
 def _make_reliable(m: Any, network: Network) -> None:
-    m.failure = pyo.Param(m.sites, initialize=_by(m.sites, network.failure), mutable=True)
+    if network.knows_failure or not network.failure.all():
+        m.failure = pyo.Param(m.sites, initialize=by_label(m.sites, network.failure), mutable=True)
     penalty = None
     if network.penalty is not None:
         m.penalty = pyo.Param(
-            m.customers, initialize=_by(m.customers, network.penalty), mutable=True
+            m.customers, initialize=by_label(m.customers, network.penalty), mutable=True
         )
         if network.flow is None:
             penalty = {m.serve: {i: m.penalty[i] * m.demand[i] for i in m.customers}}
         elif network.single_source:
-            sent = _by(m.customers, network.flow.sum(axis=1))
+            sent = by_label(m.customers, network.flow.sum(axis=1))
             penalty = {m.serve: {i: m.penalty[i] * sent[i] for i in m.customers}}
         else:
             pairs = [(i, j) for i in m.customers for j in m.customers if (i, j) in m.serve]
             penalty = {m.serve[i, j]: m.penalty[i] for i, j in pairs}
     m.reliable = ReliableLocation(
         open=m.open,
-        failure=m.failure,
+        failure=m.component("failure"),
         penalty=penalty,
         demand=m.component("demand"),
         operating=m.assign if network.flow is not None and network.single_source else None,
+        **(network.allocation().changes(m) if network.has_changes else {}),
         **network.options,
     )
 
 
-def _by(labels: Any, numbers: Any) -> dict[Any, float]:
-    return dict(zip(labels, numbers.tolist(), strict=True))
-
-
 def _table(rows: Any, columns: Any, numbers: Any) -> dict[Any, float]:
-    return _by([(row, column) for row in rows for column in columns], numbers.ravel())
+    return by_label([(row, column) for row in rows for column in columns], numbers.ravel())
 
 
 def _dimension(labels: list[Any]) -> int | None:

@@ -78,3 +78,7 @@ def positions(chosen: Iterable[Hashable], keys: Sequence[Hashable], what: str) -
             f"Use labels such as {some(map(repr, keys))}."
         )
     return [number[key] for key in chosen]
+
+
+def by_label(labels: Any, numbers: Any) -> dict[Any, float]:
+    return dict(zip(labels, numbers.tolist(), strict=True))

@@ -15,7 +15,7 @@ from ..arrays.types import Floats
 from ..common import values
 from ..common.clock import Clock
 from ..common.parallel import thread_count
-from ..disruption.distributions import Distribution, failure_under
+from ..disruption.distributions import UNKNOWN, Distribution, failure_under
 from ..disruption.knowledge import Regions
 from ..engine import solving
 from ..engine.evaluation import Evaluation, design_for, evaluate, site_list, under
@@ -30,6 +30,7 @@ from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..plugins.mip_solvers.mip import master_solver
 from ..plugins.solver.progress import on_a_terminal
 from . import single_hubs
+from .allocation import Allocation
 from .inputs import amounts, check_size, labelled_matrix, positions
 
 
@@ -89,7 +90,10 @@ class Network:
         distribution: str | Distribution = "worst_case",
         conservativeness: float = 1.0,
         cvar: float | None = None,
+        kept_share: Any = 0.0,
+        surge: Any = 1.0,
     ) -> None:
+        self._is_labelled = hasattr(cost, "columns") or not (customers is None or sites is None)
         if flow is not None:
             customers = sites = sites if customers is None else customers
         self.distance, self.customers, places = labelled_matrix(cost, "cost", customers, sites)
@@ -137,7 +141,11 @@ class Network:
                 )
             given = None if failure is None else values.probabilities(failure, places)
             failure = failure_under(distribution, places, given)
+        self.knows_failure = failure is not None
+        if failure is None and not getattr(distribution, "needs_probabilities", True):
+            failure = UNKNOWN
         self.can_fail = failure is not None
+        self.knows_failure |= not self.can_fail
         if not self.can_fail and (penalty is not None or fortify is not None):
             raise ReliableLocationError(
                 "penalty and fortify need failure. Give each site's probability, or failure=0."
@@ -158,6 +166,36 @@ class Network:
         self.capacity = (
             None if capacity is None else amounts(capacity, places, "capacity")[self.place]
         )
+        self.kept_share = amounts(kept_share, places, "kept_share")[self.place]
+        self.surge = amounts(surge, self.customers, "surge")
+        self._check_changes()
+
+    @property
+    def has_changes(self) -> bool:
+        """Whether a site's failure does anything but close it."""
+        return bool(self.kept_share.any() or (self.surge != 1).any())
+
+    def _check_changes(self) -> None:
+        for j in np.flatnonzero(self.kept_share > 1):
+            raise ReliableLocationError(
+                f"kept_share for {self.sites[j]!r} is {self.kept_share[j]:g}. Give a share from 0 "
+                "to 1; if it is a percentage, divide it by 100."
+            )
+        if self.kept_share.any() and self.capacity is None:
+            raise ReliableLocationError("kept_share is a share of capacity. Give capacity too.")
+        if self.has_changes and (self.flow is not None or not self.can_fail):
+            raise ReliableLocationError(
+                "kept_share and surge say what a site's failure does, so they need failure, and "
+                "customers with a demand in place of flows."
+            )
+
+    def allocation(self) -> Allocation:
+        """A customer's own site is the one of its name, or else the cheapest to serve it from."""
+        number = {site: j for j, site in enumerate(self.sites) if self._is_labelled}
+        nearest = zip(self.customers, self.distance.argmin(axis=1).tolist(), strict=True)
+        own = np.array([number.get(customer, j) for customer, j in nearest])
+        rest = self.capacity, self.single_source, self.kept_share, self.surge, own
+        return Allocation(self.cost(), self.demand, *rest)
 
     def _flow(self, flow: Any, places: list[Hashable], capacity: Any) -> Floats:
         if places != self.customers or (self.distance < 0).any() or capacity is not None:
@@ -226,17 +264,20 @@ class Network:
         return evaluate(problem, design_for(problem, site_list(problem, design)))
 
     def _problem(self) -> Problem:
-        first, constant = self._first_stage(), 0.0
-        if self.flow is not None and self.single_source:
+        first, read = self._first_stage(), None
+        if self.has_changes:
+            read = self.allocation().operation(self.customers, self.failure, self.penalty)
+        elif self.flow is not None and self.single_source:
             data = self.flow, self.hub_costs(), self.place.tolist(), self.penalty
             read = single_hubs.operation(self.customers, *data)
-            recourse, constant = read.recourse, read.operating_constant
+        if read is None:
+            problem = Problem(first, self._recourse(), self.sites, self.failure, **self.options)
         else:
-            recourse = self._recourse()
-        first, options = replace(first, offset=constant), self.options
-        problem = Problem(
-            first, recourse, self.sites, self.failure, **options, operating_constant=constant
-        )
+            first = _joined(first, read.first)
+            problem = replace(
+                read, first=first, sites=self.sites, failure=self.failure, **self.options
+            )
+        problem = replace(problem, knows_failure=self.knows_failure)
         if self.penalty is None:
             _check_always_served(problem)
         elif self.flow is None:
@@ -304,6 +345,16 @@ def solved(
     return summarise(problem, solution)
 
 
+def _joined(own: Program, read: Program) -> Program:
+    """Our costs and rules, on a first stage that has columns and rows of its own after ours."""
+    rest = slice(len(own.cost), None)
+    both = own.with_columns(
+        0 * read.cost[rest], read.lower[rest], read.upper[rest], None, read.integer[rest]
+    )
+    both = both.with_rows(read.matrix, read.row_lower, read.row_upper)
+    return replace(both, cost=both.cost + read.cost, offset=read.offset)
+
+
 def _count(p: Any, sites: int) -> int | None:
     if p is not None and not (isinstance(p, Integral) and int(p) >= 1):
         raise ReliableLocationError(f"p is {p!r}. Give a whole number of sites, from 1 to {sites}.")
@@ -315,7 +366,7 @@ def _check_always_served(problem: Problem) -> None:
     if problem.conservativeness == 0 or recourse.optimality_cut(x) is None:
         return
     for up in problem.law.hardest:
-        if recourse.optimality_cut(x * up) is None:
+        if recourse.optimality_cut(x * problem.links.alive(up)) is None:
             raise ReliableLocationError(
                 f"Demand cannot be met when {some(map(repr, problem.named(~up)))} are down, and "
                 "there is no penalty. Give the cost of a unit of unmet demand as the penalty."

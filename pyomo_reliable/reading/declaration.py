@@ -6,6 +6,7 @@ import contextlib
 import copy
 from collections.abc import Hashable, Iterator, Mapping, ValuesView
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,12 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from ..arrays.types import Floats, Indices
 from ..common import values
 from ..common.values import is_component, is_function
-from ..disruption.distributions import Distribution, check_distribution, failure_under
+from ..disruption.distributions import (
+    Distribution,
+    check_distribution,
+    failure_under,
+    needs_probabilities,
+)
 from ..engine.problem import check_conservativeness, check_cvar
 from ..errors import ReliableLocationError
 from . import changes, penalty_keys, site_keys
@@ -56,7 +62,7 @@ class Declaration:
         check_distribution(self.distribution)
         for check, option in (
             (check_conservativeness, self.conservativeness),
-            (check_cvar, self.cvar),
+            (partial(check_cvar, distribution=self.distribution), self.cvar),
         ):
             if not hasattr(option, "is_expression_type"):
                 check(option)
@@ -163,6 +169,10 @@ class Declaration:
         if given is None and events:
             failure = failure_under(law, labels, np.append(failure[: len(sites)], chances))
         return labels, failure, law
+
+    @property
+    def knows_failure(self) -> bool:
+        return self.failure is not None or needs_probabilities(self.distribution)
 
     def probabilities(self, sites: list[Hashable]) -> Floats:
         return self.law(sites)[1]

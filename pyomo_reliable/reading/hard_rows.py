@@ -122,7 +122,8 @@ def _states_to_try(problem: Problem, opened: Mask) -> Mask:
         return problem.law.listed(opened).merged(opened).up
     alone = np.eye(len(opened), dtype=bool)[opened]
     up = np.vstack([~alone, alone, laws.Nested(problem.failure).listed().merged(opened).up])
-    return (up | (problem.failure == 0)) & (problem.failure < 1)
+    up = (up | (problem.failure == 0)) & (problem.failure < 1)
+    return up if problem.ambiguity is None else up[problem.ambiguity.admits(up | ~opened)]
 
 
 def _in_state(form: TwoStage, lower: Floats, up: Mask) -> Program:

@@ -92,8 +92,9 @@ class Reading:
                 self.states, self.recognised, customers, triggers.site_of, self.failure, self.clock
             )
             first = first.with_columns(np.zeros(len(triggers.site_of)), 1.0, 1.0, None, True)
-        rest = stages.sense, constant, len(self.labels) - len(stages.sites)
-        return Problem(first, recourse, self.labels, self.failure, *self.options, *rest)
+        events, known = len(self.labels) - len(stages.sites), self.declaration.knows_failure
+        (law, weight, level), data = self.options, (first, recourse, self.labels, self.failure)
+        return Problem(*data, law, weight, level, stages.sense, constant, events, known)
 
     @property
     def customer_rows(self) -> Indices:

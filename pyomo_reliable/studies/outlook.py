@@ -113,14 +113,15 @@ class Outlook:
         )
         if unserved <= _NOISE * demand:
             return
+        built = self.subject.problem.links.built(self.x)
         if unserved >= demand * (1 - _NOISE):
             lost = short(self.normal.penalty)
             yield f"Nobody is served: losing all demand costs {lost}{self._serving()}."
         elif capacity is not None and capacity.sum() < demand:
             yield shortage_sentence(float(capacity.sum()), demand)
-        elif capacity is not None and capacity @ self.x < demand:
+        elif capacity is not None and capacity @ built < demand:
             yield (
-                f"The open sites have capacity {short(float(capacity @ self.x))} for demand "
+                f"The open sites have capacity {short(float(capacity @ built))} for demand "
                 f"{short(demand)}: more is not allowed, or would cost more than the penalty."
             )
         else:
@@ -128,7 +129,9 @@ class Outlook:
 
     def _serving(self) -> str:
         problem = self.subject.problem
-        costs = problem.first.cost[(problem.first.upper > 0) & (problem.links.site_of >= 0)]
+        costs = problem.first.cost[
+            (problem.first.upper > 0) & (problem.links.site_of >= 0) & ~problem.links.is_flag
+        ]
         if self.open_sites or len(costs) == 0:
             return ", which is less than serving it. Check the penalty"
         return (

@@ -65,7 +65,7 @@ def _sites(found: Outlook) -> Rows:
     )
     if capacity is None:
         return [header, *found.loads()]
-    rooms = capacity[found.x > 0.5].tolist()
+    rooms = capacity[found.subject.problem.links.built(found.x)].tolist()
     return [
         (*header, "capacity"),
         *((*row, room) for row, room in zip(found.loads(), rooms, strict=True)),

@@ -9,8 +9,10 @@ import pyomo.environ as pyo
 import pytest
 import routes
 from depots import DEMAND, DESIGN, FAILURE, FIXED, MILES, OPTIMUM, four_hubs
+from oracle import Oracle
+from scipy.optimize import LinearConstraint, milp
 
-from pyomo_reliable import ReliableLocation, ReliableLocationError, models
+from pyomo_reliable import ReliableLocation, ReliableLocationError, models, studies
 from pyomo_reliable.models import Fortification, Network
 
 COST = pd.DataFrame(MILES).T
@@ -137,3 +139,51 @@ def test_edits_to_a_built_hub_model_count():
 def test_wrong_data(changes, message):
     with pytest.raises(ReliableLocationError, match=message):
         Network(**DEPOTS | changes).solve()
+
+
+@pytest.mark.parametrize("single", [False, True])
+@pytest.mark.parametrize(("kept", "surge"), [(0.4, 1), (0, 1.5), ([0.5, 0, 1], [2, 0.5, 1, 1.5])])
+def test_partial_losses_and_surges(kept, surge, single):
+    cost, room = np.array([[0, 4, 7], [5, 0, 3], [6, 2, 0], [3, 1, 8]]), np.array([9, 8, 10])
+    demand, own, rent = np.array([4, 3, 5, 2]), [0, 1, 2, 1], np.array([20, 12, 25])
+
+    class ByState(Oracle):
+        def __init__(self):
+            self.sites, self.q = range(3), np.array([0.3, 0.1, 0.2])
+            self.states = np.array(list(itertools.product([0, 1], repeat=3)))
+            self.sense, self.constant, self.first_cost = 1, 0, rent
+
+        def designs(self):
+            return self.states
+
+        def operating(self, x, down):
+            asked = demand * np.where(np.array(down)[own], surge, 1)
+            rooms = room * x * np.where(down, kept, 1)
+            rows = [
+                LinearConstraint(np.kron(np.eye(4), np.ones(4)), 1, 1),
+                LinearConstraint(np.kron(asked, np.eye(3, 4)), 0, rooms),
+            ]
+            prices = (asked[:, None] * np.column_stack([cost, [30] * 4])).ravel()
+            return milp(prices, constraints=rows, integrality=int(single)).fun
+
+    risk = {"failure": [0.3, 0.1, 0.2], "penalty": 30, "kept_share": kept, "surge": surge}
+    network = models.Network(cost, demand, rent, capacity=room, single_source=single, **risk)
+    optimum, result = ByState().optimum(), network.solve(rel_gap=0)
+    assert result.total == pytest.approx(optimum)
+    assert routes.tuned(models.build(network)) == pytest.approx(optimum)
+    assert network.evaluate([0, 2]).total == pytest.approx(ByState().value(np.array([1, 0, 1])))
+    assert studies.plan(network, result.open_sites)["cost"].iloc[-1, -1] == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"kept_share": 40, "capacity": 9, "failure": 0.1}, "divide it by 100"),
+        ({"kept_share": 0.4, "failure": 0.1}, "Give capacity"),
+        ({"surge": 2}, "need failure"),
+        ({"surge": -1, "failure": 0.1}, "not negative"),
+    ],
+)
+def test_bad_partial_losses(options, message):
+    with pytest.raises(ReliableLocationError, match=message):
+        models.Network(np.eye(2), **options)

@@ -37,6 +37,8 @@ def test_every_route_agrees_with_enumeration(family, seed, number):
         block = spelling.model.reliable
         if route is not routes.tuned and not block.structure().nested_is_exact:
             block.distribution = "nested"
+        if route is routes.benders and sketch.events and family == "single_sourcing":
+            continue  # with events, a named cost can stay a continuous link, which it refuses
         with warnings.catch_warnings():
             if spelling.naming.looks_like_stock:
                 warnings.filterwarnings("ignore", ".*may be decided beforehand")

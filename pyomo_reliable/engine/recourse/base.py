@@ -145,6 +145,12 @@ class Recourse(ABC):
         """The cost in every state of `sites`, ordered as `all_states`, if there is a shortcut."""
         return None
 
+    def supermodular_above(
+        self, points: Floats, weight: Floats, clock: Clock, roughly: bool
+    ) -> Floats | None:
+        """At some states of the first point: a supermodular cost that is nowhere below this one."""
+        return None
+
     def focus_on(self, columns: Mask) -> None:  # noqa: B027
         """A hint that the next scenarios use only these first-stage columns."""
 

@@ -48,8 +48,11 @@ class Subproblems:
     def operates(self, point: Floats, clock: Clock = UNLIMITED) -> bool:
         return math.isfinite(self._recourse.cost_bounds(point, clock, math.inf)[1])
 
-    def cuts(self, points: Floats, clock: Clock) -> list[Cut | None]:
-        """At each row of `points`, or up to the first that cannot operate."""
+    def cuts(self, points: Floats, clock: Clock, remember: bool = False) -> list[Cut | None]:
+        """At each row of `points`, or up to the first that cannot operate.
+
+        Those at designs are always remembered.
+        """
         if self._size > _MOST_REMEMBERED:
             self._known, self._size = {}, 0
         points = np.where(self._recourse.links.linked, points, 0.0) + 0.0
@@ -57,7 +60,7 @@ class Subproblems:
         new = [n for n, key in enumerate(keys) if key not in self._known]
         solved = self._solve(points, new, clock) if new else {}
         for n, cut in solved.items():
-            if not (points[n] % 1).any():
+            if remember or not (points[n] % 1).any():
                 self._known[keys[n]] = cut
                 self._size += len(points[n]) + (cut.slope.size if cut else 0)
         found: list[Cut | None] = []

@@ -17,6 +17,7 @@ from ...common.clock import UNLIMITED, Clock
 from .base import Links, Recourse, Service
 from .integer_plans import IntegerPlans
 from .packing import pack
+from .slots import matching_costs
 from .subproblems import Cut
 from .transport_lp import TransportData, TransportLP
 from .warm_stage import WarmStage
@@ -105,6 +106,21 @@ class Transport(Recourse):
 
     def optimality_cut(self, x: Floats, clock: Clock = UNLIMITED) -> Cut | None:
         return None if self._lp.solve(self._seen(x), clock) == math.inf else self._lp.cut()
+
+    def supermodular_above(
+        self, points: Floats, weight: Floats, clock: Clock, roughly: bool
+    ) -> Floats | None:
+        opened = np.flatnonzero(self._seen(points[0]) > 0.5)
+        if not self.integer or len(opened) == 0:
+            return None
+        choices = []
+        for point in points:
+            plan = self._plans.within(self._seen(point), clock, math.inf).plan
+            if plan is None:
+                return None
+            choices.append(self._data.table(plan)[:, np.append(opened, -1)].argmax(axis=1))
+        data, up = self._data.at(opened), points[:, opened] > 0.5
+        return matching_costs(data, up, np.array(choices), weight, 0 if roughly else 2, clock)
 
     def focus_on(self, columns: Mask) -> None:
         self._lp.narrow_to(columns)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...disruption.ambiguity import Ambiguity, CauseMarginals, Marginals, PairLimits, Tail
+from ...disruption.ambiguity import Ambiguity, Budget, CauseMarginals, Marginals, PairLimits, Tail
 from ...disruption.laws import Causes, Independent, Law, Mixed, Nested, Product
 from ...errors import ReliableLocationError
 from ..problem import Problem
@@ -26,13 +26,15 @@ from .weighted_sum import WeightedSum
 from .worst_correlated import WorstCorrelated
 from .worst_law import WorstLaw
 from .worst_product import WorstProduct
+from .worst_state import WorstState
+from .worst_state_assignment import WorstStateAssignment, prices_in_bulk
 
 
 class Method(NamedTuple):
     law: type
     recourse: type
     risk: Callable[[Problem, Any, Choose], Risk]
-    applies: Callable[[Any, Recourse], bool] = lambda law, recourse: True
+    applies: Callable[[Any, Any], bool] = lambda law, recourse: True
 
 
 def _is_short(law: Law, recourse: Recourse) -> bool:
@@ -57,6 +59,8 @@ METHODS = [
     Method(Marginals, Recourse, WorstLaw),
     Method(CauseMarginals, Recourse, WorstProduct),
     Method(PairLimits, Recourse, WorstCorrelated),
+    Method(Budget, Assignment, WorstStateAssignment, prices_in_bulk),
+    Method(Budget, Recourse, WorstState),
 ]
 """The first that fits is used."""
 

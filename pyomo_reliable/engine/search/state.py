@@ -19,6 +19,7 @@ from .master import Master
 from .settings import Settings
 
 _GRACE = 0.5  # seconds past the limit that the very first design may take
+_LOOSE = 0.1  # what a difference in upper bounds is worth, against one in estimates
 _ROUGHLY = 0.008  # of a design's cost
 _SHARE_OF_THE_GAP = 0.4  # that one design's bounds may use, since MIPs are worth stopping early
 
@@ -163,11 +164,14 @@ class Search:
             self._learn(x, valuation)
 
     def best_design(self) -> Design | None:
-        """At the end. Bounds that took no search are too loose to rank two designs by."""
-        if self.incumbent is None or self.closed:
-            return self.incumbent
-        is_close = self.incumbent.x.tobytes() in self._roughly_valued | self._valued.keys()
-        return self.incumbent if is_close else self.candidate or self.incumbent
+        """At the end. Upper bounds that took no search are loose, and count for little."""
+        incumbent, candidate = self.incumbent, self.candidate
+        if incumbent is None or candidate is None or self.closed:
+            return incumbent
+        if incumbent.x.tobytes() in self._roughly_valued | self._valued.keys():
+            return incumbent
+        lead = incumbent.estimate - candidate.estimate
+        return candidate if lead > _LOOSE * (candidate.cost - incumbent.cost) else incumbent
 
     def value(self, x: Floats, exactly: bool = False, rival: float = math.inf) -> Valuation:
         """Value a design as exactly as the gap needs, and keep it if it is the best.

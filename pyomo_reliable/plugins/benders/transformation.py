@@ -67,12 +67,22 @@ class BendersForm(Rewriter):
         ),
     )
 
+    CONFIG.declare(
+        "exact",
+        ConfigValue(
+            False,
+            Bool,
+            "Where the nested scenarios give only a lower bound, add_cuts() goes on to the true "
+            "worst case, by searching for each design's worst law.",
+        ),
+    )
+
     def rewrite(self, model: Any, config: Any) -> None:
         block = untransformed_block(model)
         reading = block._read(model)
         reading.check()
         check_names_are_free(block, NAME, _GENERATED)
-        problem = nested_problem(reading, NAME)
+        problem = reading.problem if config.exact else nested_problem(reading, NAME)
         if not config.strengthen:
             reading = replace(reading, careful=True)
             problem = replace(reading.problem, distribution=problem.distribution)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,8 @@ class Listing:
 
     law: Finite
     cvar: float | None
+    takes_the_worst: bool = False
+    """Of the scenarios, whose probabilities are then all zero."""
 
 
 def nested_problem(reading: Reading, route: str) -> Problem:
@@ -35,11 +38,23 @@ def nested_problem(reading: Reading, route: str) -> Problem:
         warn(
             f"{route} uses the nested scenarios, which are not proven to be the worst case for "
             f"this model, so its optimum is only a lower bound on the worst-case cost. "
-            f"{reading.outline().headline} SolverFactory('reliable') finds the true worst case"
-            f"{silence * isinstance(law, str)}.",
+            f"{reading.outline().headline} SolverFactory('reliable') finds the true worst case, "
+            f"and so does reliable.benders with exact=True{silence * isinstance(law, str)}.",
             BoundWarning,
         )
     return replace(problem, distribution="nested" if isinstance(law, str) else Exactly(law))
+
+
+def list_states(reading: Reading, check_size: Callable[[int], None]) -> Listing | None:
+    """If the worst case is a single state: the one with nothing down, and all that it may be."""
+    problem = reading.problem
+    ambiguity, monotone = problem.ambiguity, problem.recourse.monotone
+    if not (ambiguity and problem.needs_a_search and (count := ambiguity.count_states(monotone))):
+        return None
+    check_size(count)
+    up = ambiguity.states(monotone)
+    up = np.vstack([np.ones_like(up[0]), up[~up.all(axis=1)]])
+    return Listing(Finite(np.zeros(len(up)), up), None, True)
 
 
 def list_scenarios(reading: Reading, route: str) -> Listing:

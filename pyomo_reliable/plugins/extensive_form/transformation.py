@@ -21,7 +21,7 @@ from ...reading.transformed import Record, Transformed
 from ...reading.units import units_of
 from ..rewriting import Rewriter, check_names_are_free, transforming
 from .implied_links import Links
-from .listing import Listing, list_scenarios
+from .listing import Listing, list_scenarios, list_states
 from .nearest import assign_to_nearest
 from .scenario import Template
 
@@ -101,11 +101,12 @@ class ExtensiveForm(Rewriter):
         block = untransformed_block(model)
         reading = block._read(model)
         reading.check()
-        listing = list_scenarios(reading, NAME)
+        each = sum(reading.stages.form.program.matrix.shape)
+        listing = list_states(reading, lambda n: check_size(each * n, n, config.max_size))
+        listing = listing or list_scenarios(reading, NAME)
         up = listing.law.up
-        size = sum(reading.stages.form.program.matrix.shape) * up.mean(axis=1).sum()
-        check_size(size, len(up), config.max_size)
-        check_names_are_free(block, NAME, _GENERATED)
+        check_size(each * up.mean(axis=1).sum(), len(up), config.max_size)
+        check_names_are_free(block, NAME, _GENERATED + " worst_cost" * listing.takes_the_worst)
         with PauseGC():
             template = Template(reading.stages)
             outline = _outline(reading.stages, template.live_bounds)
@@ -167,7 +168,8 @@ def _build(
     block.objective = pyo.Objective(
         expr=block.first_stage_cost + _risk(block, reading, listing), sense=stages.objective.sense
     )
-    priced = has_normal and (listing.cvar is None or problem.conservativeness < 1)
+    is_a_mean = listing.cvar is None and not listing.takes_the_worst
+    priced = has_normal and (is_a_mean or problem.conservativeness < 1)
     if not priced:
         assign_to_nearest(block, reading, template, normal)
     return priced
@@ -175,11 +177,17 @@ def _build(
 
 def _risk(block: Any, reading: Reading, listing: Listing) -> Any:
     cost, probability = block.operating_cost, block.probability
+    sense, weight = reading.stages.sense, reading.problem.conservativeness
+    money = units_of(reading.stages.objective.expr)
+    if listing.takes_the_worst:
+        block.worst_cost = worst = pyo.Var(units=money)
+        block.tail = pyo.Constraint(block.scenarios)
+        for s in block.scenarios:
+            block.tail[s] = sense * (worst - cost[s]) >= 0
+        return worst if weight == 1 else weight * worst + (1 - weight) * cost[0]
     if listing.cvar is None:
         return sum(probability[s] * cost[s] for s in block.scenarios)
     # The form of Rockafellar and Uryasev.
-    sense, weight = reading.stages.sense, reading.problem.conservativeness
-    money = units_of(reading.stages.objective.expr)
     block.value_at_risk = pyo.Var(units=money)
     block.excess = pyo.Var(block.scenarios, within=pyo.NonNegativeReals, units=money)
     block.tail = pyo.Constraint(block.scenarios)

@@ -26,7 +26,7 @@ def are_separate(changes: Changes) -> bool:
         shared = places[(changes.kind[places] != Kind.offset) & (owner[places] >= 0)]
         if len(places) and (len(triggers) > 1 or (owner[shared] != triggers[0]).any()):
             return False
-        owner[places] = triggers[0]
+        owner[places] = triggers.max(initial=-1)
     return not moved and not capped
 
 
@@ -67,7 +67,7 @@ def only_tighten(
         return False
     for terms in changes.terms:
         steps = np.diff(terms.change, axis=0)
-        if ((steps.max(axis=0) > 0) & (steps.min(axis=0) < 0)).any():
+        if ((steps > 0).any(axis=0) & (steps < 0).any(axis=0)).any():
             return False
     signed = np.append(normal.program.lower, normal.low) < 0
     before = sparse.hstack([normal.program.matrix, normal.second.link], format="csr")

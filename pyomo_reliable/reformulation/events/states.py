@@ -25,6 +25,7 @@ from ...engine.recourse.with_events import Facts, State, WithEvents, least_over
 from ..recognisers import choose
 from ..recognisers.choose import Recognised
 from ..recognisers.general import general
+from ..rewrites.scale import scale
 from ..stages.layout import Layout
 from . import proofs
 from .changes import Changes, Numbers
@@ -68,20 +69,23 @@ class States:
         return {}
 
     def recognised(self, struck: Mask, clock: Clock = UNLIMITED) -> Recognised:
-        form = self.form(struck)
+        return self._recognised(self.form(struck), clock)
+
+    def _recognised(self, form: TwoStage, clock: Clock) -> Recognised:
         if self.careful:
             return choose.as_written(form, list, clock)
         return choose.recognise(form, len(form.low), list, clock)
 
     def state(self, struck: Mask, clock: Clock) -> State:
-        found = self.recognised(struck, clock)
+        written = self.form(struck)
+        found = self._recognised(written, clock)
         form = found.rewritten.form
         ratio = self.unit / form.first_unit
         price, constant = form.first.cost * ratio - self.cost, form.program.offset - self.constant
         number = {row: n for n, row in enumerate(self.customers.tolist()) if row >= 0}
         place = [number.get(row, -1) for row in found.match.customer_rows.tolist()]
         size = np.divide(
-            sizes(self.form(struck), self.customers),
+            sizes(written, self.customers),
             self.usual,
             out=np.ones(len(self.usual)),
             where=self.usual > 0,
@@ -90,14 +94,14 @@ class States:
 
     def program(self, struck: Mask) -> SecondStage:
         """With one more column, which stands for what the master has taken into its own cost."""
-        form = self.form(struck)
-        link = with_data(
-            form.second.link, form.second.link.data * self.unit[form.second.link.indices]
-        )
-        program = replace(form.program, offset=0.0).with_columns(np.ones(1), -np.inf, np.inf)
-        price, level = form.first.cost * self.unit - self.cost, form.program.offset - self.constant
+        form = scale(self.form(struck)).form
+        ratio, link = self.unit / form.first_unit, form.second.link
+        price, level = form.first.cost * ratio - self.cost, form.program.offset - self.constant
+        size = max(np.abs(price).max(), abs(level)) or 1.0
+        program = replace(form.program, offset=0.0).with_columns(np.full(1, size), -np.inf, np.inf)
         itself = np.eye(1, len(program.cost), len(program.cost) - 1)
-        return SecondStage(program, link).with_rows(itself, -price[None], level, level)
+        stage = SecondStage(program, with_data(link, link.data * ratio[link.indices]))
+        return stage.with_rows(itself, -price[None] / size, level / size, level / size)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_alone"}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
@@ -11,11 +12,12 @@ from ....arrays.types import Floats, Indices, Mask
 from ....common.clock import UNLIMITED, Clock, OutOfTime
 from ....disruption.laws import Finite, Nested
 from ...recourse.base import Recourse
+from ...recourse.subproblems import expectation
 from ..base import Valuation
 from . import integer_states
 from .pricing import Pricer, pricer_for
 from .state_lp import StateLP
-from .state_tree import SearchLimit
+from .state_tree import MOST_SITES, SearchLimit
 
 _SAFEST = 8
 
@@ -51,16 +53,24 @@ def worst_law(
         x * recourse.links.alive(up),
         recourse.integer and len(sites) <= integer_states.MOST_SITES,
     )
-    low, high = recourse.subproblems.bounds(points, weight, clock, tolerance / 2, cutoff)
+    low, high = recourse.subproblems.loose_bounds(points, clock)
+    upper = math.inf
+    if recourse.integer and recourse.monotone and not by_rounding:
+        above = recourse.supermodular_above(points, weight, clock, tolerance == math.inf)
+        upper = upper if above is None else expectation(weight, above)
+    # A search over so many integer plans would not end, so their last digits are of no use.
+    gives_up = upper < math.inf and len(sites) > MOST_SITES
+    if recourse.integer and not gives_up:
+        with contextlib.suppress(OutOfTime):
+            low, high = recourse.subproblems.bounds(points, weight, clock, tolerance / 2, cutoff)
     for state, cost in zip(chain, low.tolist(), strict=True):
         lp.add(state, cost)
     if hints is not None:
         costs = recourse.subproblems.relaxed_costs(x * recourse.links.alive(hints), clock)
         for state, cost in zip(hints[:, sites], costs.tolist(), strict=True):
             lp.add(state, cost)
-    upper = math.inf
     if recourse.monotone and lp.infeasible is None:
-        upper = _chain_bound(chain, high, most[sites])
+        upper = min(upper, _chain_bound(chain, high, most[sites]))
 
     pricer: Pricer | None = None
     try:
@@ -72,7 +82,7 @@ def worst_law(
             if upper - lower <= slack:
                 upper = lower if upper - lower <= NOISE * abs(lower) else upper
                 break
-            if lower >= cutoff:
+            if lower >= cutoff or gives_up:
                 break
             if by_rounding:
                 limits = clock, tolerance, cutoff
