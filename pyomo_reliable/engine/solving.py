@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from ..arrays import highs
 from ..arrays.highs import MipSolver
-from ..common.clock import Clock
+from ..arrays.types import Floats
+from ..common.clock import Clock, OutOfTime
 from .problem import Problem
 from .risk.base import WIDEST_USEFUL_GAP, Risk
+from .risk.extensive_form import extensive_form
 from .risk.methods import method_for, risk_of
 from .risk.sampled import Sampled
 from .search.algorithm import Solution, optimise
 from .search.settings import Settings
 from .search.state import Search, Step
+
+_PLAIN_GAP = 1e-4
 
 
 def solve(
@@ -32,7 +41,10 @@ def solve(
     problem.recourse.subproblems.threads = threads
 
     def search_of(risk: Risk, size: float = 0.0) -> Search:
-        return Search(problem.first, risk, Settings.of(risk, rel_gap, abs_gap), limit, report, size)
+        settings = Settings.of(risk, rel_gap, abs_gap)
+        can_fail = risk.law_varies or not risk.law.hardest.all()
+        plainly = partial(_solve_plainly, problem, threads) if can_fail else None
+        return Search(problem.first, risk, settings, limit, report, size, plainly)
 
     search = search_of(risk_of(problem))
     solution = optimise(search, mip, neighbours)
@@ -46,3 +58,17 @@ def solve(
         sample = Sampled(problem, problem.base_law, partial(method_for, problem))
         solution = optimise(search_of(sample), mip, [replace(solution, root=None)])
     return solution
+
+
+def _solve_plainly(problem: Problem, threads: int, clock: Clock) -> tuple[Floats | None, float]:
+    """With nothing down. Where cuts are weak, one MIP is quicker than they are."""
+    plain, recourse = replace(problem, distribution="none", cvar=None), problem.recourse
+    if recourse.supermodular or recourse.as_program(np.ones(len(plain.first.cost))) is None:
+        solution = solve(plain, _PLAIN_GAP, clock, threads=threads)
+        return solution.x, solution.lower
+    program = extensive_form(risk_of(plain), [plain.law], [])
+    outcome = highs.Outcome(-math.inf)
+    with contextlib.suppress(OutOfTime):
+        outcome = highs.in_a_fitting_unit(program, lambda p, _: highs.solve(p, _PLAIN_GAP, clock))
+    x = None if outcome.x is None else plain.first.snap(outcome.x[: len(plain.first.cost)])
+    return x, outcome.bound if x is not None else -math.inf

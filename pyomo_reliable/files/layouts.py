@@ -85,7 +85,7 @@ def _capacitated(capacity: Floats, fixed_cost: Floats, demand: Floats, cost: Flo
     if not np.isfinite([demand.sum(), fixed_cost.sum(), cost.sum()]).all() or capacity.min() < 0:
         raise Misfit("a capacity is negative, or the word 'capacity' stands elsewhere")
     data = {"cost": cost / demand[:, None], "demand": demand, "fixed_cost": fixed_cost}
-    if np.isfinite(capacity).any():
+    if np.isfinite(capacity).any() and capacity.any():  # UflLib writes 0 for no limit
         data["capacity"] = np.minimum(
             capacity, max(demand.sum(), capacity[capacity < np.inf].max())
         )
@@ -103,6 +103,17 @@ def _cap(numbers: Numbers) -> Instance:
 def _demands_first(numbers: Numbers, always_by_site: bool = False) -> Instance:
     sites, customers = _sites_and_customers(numbers)
     capacity, fixed_cost = numbers.take(sites, 2).T
+    return _with_demands_and_costs(numbers, capacity, fixed_cost, customers, always_by_site)
+
+
+def _with_demands_and_costs(
+    numbers: Numbers,
+    capacity: Floats,
+    fixed_cost: Floats,
+    customers: int,
+    always_by_site: bool = False,
+) -> Instance:
+    sites = len(capacity)
     demand = numbers.take(1, customers)[0]
     by_site = always_by_site or numbers.has_records(sites, customers)
     by_site = by_site or not numbers.has_records(customers, sites)
@@ -111,6 +122,26 @@ def _demands_first(numbers: Numbers, always_by_site: bool = False) -> Instance:
     instance = _capacitated(capacity, fixed_cost, demand, cost)
     instance.notes.append(f"The costs are listed by {'site' if by_site else 'customer'}.")
     return instance
+
+
+def _by_rows(numbers: Numbers) -> Instance:
+    """A row of capacities, one of fixed costs, one of demands, and then the costs."""
+    sites, customers = _sites_and_customers(numbers)
+    capacity, fixed_cost = numbers.take(2, sites)
+    return _with_demands_and_costs(numbers, capacity, fixed_cost, customers)
+
+
+def _ufllib(numbers: Numbers) -> Instance:
+    sites, customers, zero = numbers.take(1, 3)[0]
+    if zero or min(sites, customers) < 1 or sites % 1 or customers % 1:
+        raise Misfit("the first line should be two counts and a 0")
+    check_size(int(customers), int(sites))
+    table = numbers.take(int(sites), int(customers) + 2)
+    numbers.finish()
+    if (table[:, 0] != np.arange(1, sites + 1)).any() or not np.isfinite(table).all():
+        raise Misfit("each site should start with its number, and hold only numbers")
+    cost = table[:, 2:].T
+    return Instance({"cost": cost, "fixed_cost": table[:, 1]} | _labels(*cost.shape))
 
 
 def _coursera(numbers: Numbers) -> Instance:
@@ -172,8 +203,10 @@ LAYOUTS: dict[str, tuple[int, Callable[[Numbers], Instance]]] = {
     "cap": (2, _cap),
     "holmberg": (2, lambda numbers: _demands_first(numbers, always_by_site=True)),
     "demands-first": (2, _demands_first),
+    "rows": (2, _by_rows),
     "coursera": (2, _coursera),
     "pmed": (3, _pmed),
+    "ufllib": (3, _ufllib),
     "ap": (1, _ap),
     "cab": (1, _cab),
 }

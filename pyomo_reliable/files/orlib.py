@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,14 @@ def is_benchmark(path: str | Path) -> bool:
         start = decode(read_bytes(path, 4000), path, quietly=True)
     except ReliableLocationError:  # not text; if it is no file either, the table reader says so
         return False
-    lines = [line.split() for line in start.splitlines()[:50] if line.strip()]
+    lines = [line.split() for line in _lines(start)[:50] if line.strip()]
     words = [word for line in lines[:-1] or lines for word in line]  # the last may be cut short
     return bool(words) and all(word == "capacity" or _is_number(word) for word in words)
+
+
+def _lines(text: str) -> list[str]:
+    """UflLib starts a file with its name, which counts as a blank line."""
+    return re.sub(r"\A\s*FILE:.*", "", text).splitlines()
 
 
 def _is_number(word: str) -> bool:
@@ -87,7 +93,7 @@ def _can_serve(data: dict[str, Any]) -> bool:
 
 def _numbers_in(path: str | Path) -> tuple[Floats, Indices]:
     """And the position of each line's first. The word `capacity` stands for no limit."""
-    lines = [line.split() for line in read_text(path).splitlines()]
+    lines = [line.split() for line in _lines(read_text(path))]
     words = [word for line in lines for word in line]
     with contextlib.suppress(ValueError):
         values = np.array([np.inf if word == "capacity" else float(word) for word in words])

@@ -71,7 +71,7 @@ class Allocation:
         for j, share in by_label(sites, self.kept_share).items():
             if share:
                 rows += [m.within_capacity[j], *(m.link[i, j] for i in m.customers)]
-                when_down[j] = [(m.capacity[j], share * m.capacity[j].value)]
+                when_down[j] = [(m.capacity[j], share * m.capacity[j].value)] * (share < 1)
 
         for i, factor, own in zip(m.customers, self.surge.tolist(), self.own_site, strict=True):
             if factor != 1 and m.demand[i].value:

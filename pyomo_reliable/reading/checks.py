@@ -26,9 +26,11 @@ def check_links(stages: Stages, failure: Floats) -> None:
     form, sites = stages.form, stages.sites
     matters = marked(form.site_of[form.linked], len(sites) + 1)[:-1]
     if triggers := stages.source.triggers:
-        matters |= marked(triggers.site_of, len(failure))[: len(sites)] | (
-            failure[: len(sites)] == 0
-        )
+        # With events, a site may be meant never to fail, or only to have its data changed.
+        whole = stages.source.whole
+        in_full = whole.site_of[whole.program.matrix[whole.declared_rows].indices]
+        meant = marked(np.append(triggers.site_of, in_full[in_full >= 0]), len(failure))
+        matters |= (meant | (failure == 0))[: len(sites)]
     idle = np.flatnonzero(~matters)
     if len(idle) == 0:
         return

@@ -9,8 +9,8 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 import routes
+from busy import plane
 from depots import FAILURE, OPTIMUM, declared, four_hubs, three_single_sources
-from hard_cases import plane
 from oracle import Case, Oracle
 from sketches import SKETCHES, sketch_of
 from spellings import Spelling

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 import routes
 import three_rooms
-from hard_cases import plane
+from busy import plane
 from oracle import Case, Oracle
 from sketches import Sketch
 from spellings import Spelling

@@ -9,8 +9,8 @@ import sys
 import pyomo.environ as pyo
 import pytest
 import routes
+from busy import odd, solve, warehouses
 from depots import DESIGN, FAILURE, OPTIMUM, base, declared
-from hard_cases import odd, solve, warehouses
 from pyomo.contrib.solver.common.factory import SolverFactory as ContribFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError

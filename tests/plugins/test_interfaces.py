@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pyomo.environ as pyo
 import pytest
 import routes
+from busy import endless, odd, solve, warehouses
 from depots import DESIGN, OPTIMUM, base, declared
-from hard_cases import endless, odd, solve, warehouses
 from pyomo.contrib.appsi import solvers as appsi
 from pyomo.contrib.solver.common.factory import SolverFactory as ContribFactory
 from pyomo.contrib.solver.common.util import IncompatibleModelError
@@ -167,7 +167,7 @@ def test_the_authors_highs_threads_are_theirs():
 def test_ctrl_c_ends_a_solve_that_has_no_limit(name):
     routes.solver(name)
     script = f"""
-import signal, sys, hard_cases as t
+import signal, sys, busy as t
 signal.signal(signal.SIGINT, signal.default_int_handler)
 results = t.solve(t.endless(), mip_solver={name!r}, tee=sys.stderr)
 print(results.solver.termination_condition, results.problem.upper_bound < 1e9)

@@ -9,8 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import routes
+from busy import endless, solve
 from depots import OPTIMUM, declared
-from hard_cases import endless, solve
 from pyomo.contrib.solver.common.factory import SolverFactory as ContribFactory
 from pyomo.contrib.solver.common.util import NoDualsError
 

@@ -38,11 +38,11 @@ class Assignment(Recourse):
         customers: Sequence[Hashable],
         lost: Mask | None = None,
     ) -> None:
-        self._allowed, self._needy = np.isfinite(cost), np.isinf(fallback)
+        self._allowed, self.needy = np.isfinite(cost), np.isinf(fallback)
         self.links, self.customers = Links.of(site_of, self._allowed.any(axis=0)), customers
-        self._lost = ~self._needy if lost is None else lost
+        self._lost = ~self.needy if lost is None else lost
         dearest = np.max(cost, axis=1, where=self._allowed, initial=0.0)
-        self.fallback = np.where(self._needy, dearest, fallback)
+        self.fallback = np.where(self.needy, dearest, fallback)
         """Finite: feasibility cuts give a customer that has none a site, so any price will do."""
         self._usable = cost <= self.fallback[:, None]
         self.cost = np.minimum(cost, self.fallback[:, None])
@@ -64,7 +64,7 @@ class Assignment(Recourse):
 
     @cached_property
     def _cover(self) -> Floats:
-        return self._allowed[self._needy].astype(float)
+        return self._allowed[self.needy].astype(float)
 
     def strands(self, x: Floats) -> bool:
         """Whether a customer that has no fallback is left without a site."""
@@ -97,7 +97,7 @@ class Assignment(Recourse):
 
     def as_given(self) -> tuple[Floats, Floats, Mask]:
         """`cost`, `fallback` and `lost`, with inf for what cannot or would not be used."""
-        fallback = np.where(self._needy, np.inf, self.fallback)
+        fallback = np.where(self.needy, np.inf, self.fallback)
         return np.where(self._usable, self.cost, np.inf), fallback, self._lost
 
     def service(self, x: Floats, clock: Clock = UNLIMITED) -> Service:
@@ -107,7 +107,7 @@ class Assignment(Recourse):
         return Service(chosen * 1.0, unmet, self.cost_bounds(x)[1], float(unmet @ self.fallback))
 
     def cost_table(self, x: Floats, sites: Indices, clock: Clock) -> Floats | None:
-        if self._needy.any() or len(sites) > _MOST_TABULATED:
+        if self.needy.any() or len(sites) > _MOST_TABULATED:
             return None
         opened, table, site_of = x > 0.5, np.zeros(2 ** len(sites)), self.links.site_of
         offers = [self._cheapest(opened & (site_of == site)) for site in sites]

@@ -41,6 +41,8 @@ class Subproblems:
         self._known: dict[bytes, Cut | None] = {}
         """Neighbouring designs share most of their nested scenarios."""
         self._size = 0
+        self.work = 0.0
+        """About how many seconds its LPs have taken, counted and not timed."""
 
     def cost(self, point: Floats, clock: Clock = UNLIMITED) -> float:
         return self._recourse.cost_bounds(point, clock)[1]
@@ -59,6 +61,7 @@ class Subproblems:
         keys = [point.tobytes() for point in points]
         new = [n for n, key in enumerate(keys) if key not in self._known]
         solved = self._solve(points, new, clock) if new else {}
+        self.work += len(solved) * (3e-4 + 3e-7 * self._recourse.lp_columns)
         for n, cut in solved.items():
             if remember or not (points[n] % 1).any():
                 self._known[keys[n]] = cut

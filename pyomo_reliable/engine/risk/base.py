@@ -46,6 +46,15 @@ class Breakdown(NamedTuple):
     draws: importance.Draws | None = None
 
 
+class Moves(NamedTuple):
+    risk: float
+    change: Floats
+    """Of the risk: by the open column that closes, and by the column that opens. The last row and
+    the last column stand for none."""
+    work: float
+    """About how many seconds it took, counted so that it is the same in every run."""
+
+
 class Risk(ABC):
     """R(x): what is minimised besides the first stage's own cost.
 
@@ -101,6 +110,21 @@ class Risk(ABC):
     def cuts_from_memory(self, x: Floats, clock: Clock) -> Cuts | None:
         """Cuts that take no LP of the recourse, if this risk has any."""
         return None
+
+    def first_guess(self) -> Floats | None:
+        """A fair design, if one can be had for less than a round of cuts."""
+        return None
+
+    def moves(self, x: Floats) -> Moves | None:
+        """What each step away from a binary design changes, if a formula gives all at once."""
+        return None
+
+    def crude_upper_bound(self, x: Floats, clock: Clock) -> float:
+        """For a design that there is no time to value: its cost with all down that can be."""
+        if not self.recourse.monotone:
+            return math.inf
+        safe = self.law.hardest.all(axis=0) & (self.problem.failure == 0)
+        return self.recourse.cost_bounds(x * self.links.alive(safe), clock, math.inf)[1]
 
     def inherits_cuts_from(self, other: Risk) -> bool:
         """Whether the other's cuts hold for this risk too."""
@@ -167,7 +191,11 @@ class Risk(ABC):
     def decomposes(self) -> bool:
         """Whether cuts can close the gap at all."""
         can_enforce = not self.recourse.integer or self.links_are_binary
-        return can_enforce and bool(np.isfinite(self.floor).all())
+        return can_enforce and self.has_a_floor
+
+    @property
+    def has_a_floor(self) -> bool:
+        return bool(np.isfinite(self.floor).all())
 
 
 Choose = Callable[[Law], Risk]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from abc import abstractmethod
 from typing import cast
@@ -50,6 +51,24 @@ class ClosedForm(Risk):
         if self._strands(x):
             return Valuation(math.inf, math.inf)
         return Valuation(*self.expected_cost(np.flatnonzero(x > 0.5), clock))
+
+    def first_guess(self) -> Floats | None:
+        """Open the site that saves most with nothing down, while any pays."""
+        first, cost = self.problem.first, self.assignment.cost
+        if len(first.row_lower) or not (first.binary | (first.lower == first.upper)).all():
+            return None
+        x, by_site = first.lower.copy(), np.ascontiguousarray(cost.T)
+        served = np.column_stack([cost[:, x > 0], self.assignment.fallback]).min(axis=1)
+        # A site's saving only falls as others open, so most need no second look.
+        waiting = [(-math.inf, j) for j in np.flatnonzero(first.lower < first.upper).tolist()]
+        while waiting and waiting[0][0] < 0:
+            j = heapq.heappop(waiting)[1]
+            change = float(first.cost[j] + np.minimum(by_site[j] - served, 0.0).sum())
+            if change < 0 and (not waiting or change <= waiting[0][0]):
+                x[j], served = 1.0, np.minimum(served, by_site[j])
+            else:
+                heapq.heappush(waiting, (change, j))
+        return x
 
     def covers(self, other: ClosedForm) -> bool:
         """Whether the other's law, given smaller probabilities, costs no design more."""

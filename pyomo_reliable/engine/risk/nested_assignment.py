@@ -14,6 +14,7 @@ from scipy import sparse
 from ...arrays.types import Floats, Indices
 from ...common.clock import Clock
 from ..recourse.ranking import critical_ranks
+from .base import Moves
 from .closed_form import ClosedForm
 
 
@@ -24,6 +25,53 @@ class NestedAssignment(ClosedForm):
         chance = np.diff(np.concatenate([[0.0], self.failure[safest_first], [1.0]]))
         cost = float(np.minimum.accumulate(offers, axis=1).sum(axis=0) @ chance)
         return cost, cost
+
+    def moves(self, x: Floats) -> Moves | None:
+        """The swap formula of Resende and Werneck (2007), over each range of u.
+
+        A customer's two cheapest sites stay the same over a few such ranges, its spells.
+        """
+        assignment, failure = self.assignment, self.failure
+        if self._strands(x):
+            return None
+        opened, ranking = np.flatnonzero(x > 0.5), assignment.ranking
+        safest_first = np.append(len(opened), np.argsort(failure[opened], kind="stable"))
+        ranks = np.column_stack([ranking.rank[:, opened], np.full(len(ranking.rank), len(x))])
+        ranks, edges = ranks[:, safest_first], np.append(failure[opened], 0.0)[safest_first]
+        # Customers by the number of sites that are up: the ranks of the best two.
+        best = np.minimum.accumulate(ranks, axis=1)
+        second = np.maximum(ranks, np.column_stack([ranks[:, 0], best[:, :-1]]))
+        second = np.minimum.accumulate(second, axis=1)
+        lasting = np.diff(edges, append=1.0) > 0
+        best, second, edges = best[:, lasting], second[:, lasting], edges[lasting]
+        customer, step = np.nonzero(np.diff(best + second, axis=1, prepend=-1))
+        best, second, start = best[customer, step], second[customer, step], edges[step]
+        end = np.where(np.append(step[1:], 0) > 0, np.append(start[1:], 0.0), 1.0)
+        near, far = ranking.sorted[customer, best], ranking.sorted[customer, second]
+        if assignment.needy.any():  # no move may leave these without a site
+            far = far + 10 * assignment.fallback.sum() * (assignment.needy[customer] & (second == len(x)))
+        place = np.full(len(x) + 1, len(opened))
+        place[opened] = np.arange(len(opened))
+        column = ranking.order[customer, np.minimum(best, len(x) - 1)]
+        holder = place[np.where(best < len(x), column, -1)]
+
+        # An entry is a spell, and a site that would be among its best two.
+        spell = np.repeat(np.arange(len(second)), second)
+        cell = np.repeat(customer * len(x) - np.cumsum(second) + second, second) + np.arange(
+            len(spell)
+        )
+        site = ranking.order.ravel()[cell]
+        cost = ranking.sorted.ravel()[cell + customer[spell]]
+        chance = (end[spell] - np.maximum(start[spell], failure[site])).clip(0.0)
+        width, served = len(x) + 1, near[spell]
+        gain = np.bincount(site, chance * (served - cost).clip(0.0), width)
+        loss = np.bincount(holder, (end - start) * (far - near), len(opened) + 1)
+        relief = chance * (far[spell] - np.maximum(cost, served))
+        relief = np.bincount(holder[spell] * width + site, relief, len(loss) * width)
+        change = loss[:, None] - gain - relief.reshape(-1, width)
+        change[-1] = -gain
+        work = 2.5e-4 + 3e-8 * len(spell) + 1.5e-8 * (ranks.size + change.size)
+        return Moves(float((end - start) @ near), change, work)
 
     def covers(self, other: ClosedForm) -> bool:
         return True  # no law is worse than the nested one

@@ -74,6 +74,8 @@ def branch_and_cut(search: Search, mip: MipSolver | None) -> None:
             search.value_the_candidate()
         if search.closed:
             return
+        if not search.risk.decomposes:
+            return _generate_scenarios(search, mip)
         if not search.has_stronger_cuts:
             break
 
@@ -87,6 +89,7 @@ def branch_and_cut(search: Search, mip: MipSolver | None) -> None:
 
 
 def _generate_scenarios(search: Search, mip: MipSolver | None) -> None:
+    primal_heuristics.run(search, Moment(Phase.NO_RELAXATION, search.first.lower))
     if not column_and_constraint.generate(search, mip or highs.solve):
         raise Unbounded
 
@@ -97,25 +100,29 @@ def optimise(search: Search, mip: MipSolver | None, neighbours: Sequence[Solutio
     remark = ""
     try:
         _warm_start(search, neighbours)
-        (branch_and_cut if search.risk.decomposes else _generate_scenarios)(search, mip)
+        (branch_and_cut if search.risk.has_a_floor else _generate_scenarios)(search, mip)
     except Unbounded:
         return Solution("unbounded", None, -math.inf, -math.inf, search.steps)
     except OutOfTime:
         status = "time_limit"
-        if search.dual_bound == -math.inf and search.risk.decomposes:
+        with contextlib.suppress(OutOfTime):
+            search.settle_for_any_design()
+        if search.dual_bound == -math.inf and search.risk.has_a_floor:
             with contextlib.suppress(OutOfTime):  # the cuts made so far still give a bound
                 solve_relaxation(search, search.clock.shifted(_LAST_LOOK))
     except highs.OwnLimit as limit:
         remark = f"mip_solver stopped at a limit of its own ({limit})."
     except KeyboardInterrupt:
         status = "interrupted"
+    if not search.steps or status != "bounded" or not search.closed:
+        search.record("end")
     return _solution(search, status, remark)
 
 
 def _warm_start(search: Search, neighbours: Sequence[Solution]) -> None:
     for neighbour in neighbours:
         if neighbour.x is not None and len(neighbour.x) == len(search.first.cost):
-            search.try_design(search.first.snap(neighbour.x))
+            search.offer(search.first.snap(neighbour.x))
     for neighbour in reversed(neighbours):
         if neighbour.root and search.risk.inherits_cuts_from(neighbour.root[0]):
             search.master.add(neighbour.root[1])

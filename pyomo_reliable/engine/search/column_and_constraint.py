@@ -16,6 +16,7 @@ from ...arrays.program import Program
 from ..risk.extensive_form import extensive_form
 from .state import Search
 
+_FOR_VALUING = 0.1  # of the time that is left, so that the design of a stopped MIP is not lost
 _BOXES = (1e4, 1e7)  # half-widths, in scaled units, that stand in for an endless first stage
 
 
@@ -28,9 +29,8 @@ def generate(search: Search, mip: MipSolver) -> bool:
     boxes = list(_BOXES)
 
     def solved(program: Program) -> Outcome:
-        return in_a_fitting_unit(
-            program, lambda p, _: mip(p, search.settings.rel_gap / 2, search.clock)
-        )
+        clock = search.clock.shifted(-min(_FOR_VALUING * search.clock.remaining, 60.0))
+        return in_a_fitting_unit(program, lambda p, _: mip(p, search.settings.rel_gap / 2, clock))
 
     while True:
         program = extensive_form(search.risk, known, needed)

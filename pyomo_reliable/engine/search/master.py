@@ -44,6 +44,7 @@ class Master:
         self._batches = [Cuts.of([], sparse.csr_matrix((0, len(first.cost))))]
         self._idle = np.zeros(0, dtype=int)
         self._largest, self._multipliers = 0.0, 0
+        self.work = 0.0
         self._load()
 
     def _load(self) -> None:
@@ -180,6 +181,8 @@ class Master:
         except highs.SolverFailure:
             trusted = False
         value = (value if trusted else self._recover(clock)) * self.unit
+        pivots = self._lp.getInfoValue("simplex_iteration_count")[1]
+        self.work += 1e-3 + (pivots + 20) * (1e-5 + 3e-9 * self._lp.getNumNz())
         if not math.isfinite(value):
             return Point(value, self.lower, self.floor)
         self._solution = self._lp.getSolution()

@@ -4,7 +4,15 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from .heuristics import greedy, local_search, nearest_design, rounding
+from .heuristics import (
+    greedy,
+    ignoring_failures,
+    interchange,
+    local_search,
+    nearest_design,
+    neighbourhood,
+    rounding,
+)
 from .heuristics.moment import Moment
 from .state import Search
 
@@ -17,7 +25,15 @@ class Heuristic(Protocol):
     def run(self, search: Search, moment: Moment) -> None: ...
 
 
-HEURISTICS: list[Heuristic] = [greedy, rounding, nearest_design, local_search]
+HEURISTICS: list[Heuristic] = [
+    greedy,
+    rounding,
+    nearest_design,
+    ignoring_failures,
+    interchange,
+    local_search,
+    neighbourhood,
+]
 
 
 def run(search: Search, moment: Moment) -> None:

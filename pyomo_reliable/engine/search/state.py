@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from ...arrays.types import Floats
 from ...common.clock import Clock
 from ..risk.base import Risk, Valuation
 from ..risk.cuts import Cuts
+from .account import Account
 from .conditioning import Point
 from .master import Master
 from .settings import Settings
@@ -57,8 +59,13 @@ class Search:
         clock: Clock,
         report: Callable[[Step], None] | None = None,
         size: float = 0.0,
+        solve_plainly: Callable[[Clock], tuple[Floats | None, float]] | None = None,
     ) -> None:
-        """`size` is that of a good design's cost, if it is known."""
+        """`size` is that of a good design's cost, if it is known.
+
+        `solve_plainly` gives a design and a dual bound for the model with nothing down.
+        """
+        self.solve_plainly = solve_plainly
         self.first, self.risk, self.settings, self.clock = first, risk, settings, clock
         floor = np.where(np.isfinite(risk.floor), risk.floor, 0.0)
         self.master = Master(first, floor, risk.site_counts(settings.site_counts), size)
@@ -77,7 +84,9 @@ class Search:
         """The risk has learnt something since the root was last cut."""
         self.root_cuts: Cuts | None = None
         self.steps: list[Step] = []
-        self._report = report
+        self._report, self._work_before = report, risk.recourse.subproblems.work
+        self._accounts: dict[str, Account] = defaultdict(Account)
+        self._unvalued: Floats | None = None
         self._tried: set[bytes] = set()
         self._valued: dict[bytes, Valuation] = {}
         self._roughly_valued: set[bytes] = set()
@@ -110,6 +119,14 @@ class Search:
     def patient_clock(self) -> Clock:
         return self.clock if self.incumbent else self.clock.shifted(_GRACE)
 
+    @property
+    def work(self) -> float:
+        """See `Account`."""
+        return self.master.work + self.risk.recourse.subproblems.work - self._work_before
+
+    def account(self, heuristic: str) -> Account:
+        return self._accounts[heuristic]
+
     def first_cost(self, x: Floats) -> float:
         return float(self.first.offset + self.first.cost @ x)
 
@@ -138,11 +155,15 @@ class Search:
             self.contradicted |= design.cost < self.dual_bound - noise
         return design
 
+    def has_tried(self, x: Floats) -> bool:
+        return x.tobytes() in self._tried
+
     def try_design(self, x: Floats) -> None:
         """By bounds that take no search and no MIP."""
-        if x.tobytes() in self._tried or not self.first.admits(x):
+        if self.has_tried(x) or not self.first.admits(x):
             return
         self._tried.add(x.tobytes())
+        self._unvalued = x
         risk, clock = self.risk, self.patient_clock
         valuation = risk.bounds(x, clock, math.inf) if self.settings.cuts_are_exact else None
         estimate = self.first_cost(x) + (valuation.lower if valuation else risk.estimate(x, clock))
@@ -150,6 +171,19 @@ class Search:
             design = self._keep(x, valuation or risk.bounds(x, clock, math.inf))
             if design.estimate < math.inf:
                 self.candidate = design._replace(estimate=estimate)
+
+    def offer(self, x: Floats) -> None:
+        """Try a design that someone would build, and so is bounded even if its estimate is high."""
+        self.try_design(x)
+        if not self.settings.cuts_are_exact and self.first.admits(x):
+            self._keep(x, self.risk.bounds(x, self.patient_clock, math.inf))
+
+    def settle_for_any_design(self) -> None:
+        """Out of time with no incumbent, the last one tried is better than none."""
+        if self.incumbent is None and (x := self._unvalued) is not None:
+            upper = self.risk.crude_upper_bound(x, Clock(_GRACE))
+            if upper < math.inf:
+                self._keep(x, Valuation(float(self.risk.floor.sum()), upper))
 
     def value_the_candidate(self) -> None:
         """Roughly, so that there is a good design with a close bound whenever time runs out."""
@@ -181,6 +215,7 @@ class Search:
         key, settings = x.tobytes(), self.settings
         if key in self._valued:
             return self._valued[key]
+        self._unvalued = x
         gap = settings.rel_gap * abs(self.dual_bound) if self.dual_bound > -math.inf else 0.0
         tolerance, first = _SHARE_OF_THE_GAP * max(gap, settings.abs_gap), self.first_cost(x)
         cutoff = math.inf if exactly else min(self.cutoff, rival + 2 * self.slack) - first

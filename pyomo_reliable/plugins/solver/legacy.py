@@ -144,7 +144,9 @@ def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: 
 
     def search(reading: Reading) -> Solution:
         problem, starts = (
-            warm_start.resumed(block, reading) if config.warmstart else (reading.problem, [])
+            warm_start.resumed(block, reading)
+            if config.warmstart
+            else (reading.problem, warm_start.held(reading))
         )
         with on_a_terminal(problem.sense) as shown:
 

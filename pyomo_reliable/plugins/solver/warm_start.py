@@ -7,6 +7,10 @@ from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
+from ...arrays import highs
+from ...common.clock import Clock
 from ...engine.problem import Problem
 from ...engine.recourse.base import Recourse
 from ...engine.search.algorithm import Solution
@@ -29,11 +33,23 @@ def _operation(reading: Reading) -> bytes:
     )
 
 
+def held(reading: Reading) -> list[Solution]:
+    """The design that the author's variables hold, if any. What describes it need not be set."""
+    first, (variables, unit) = reading.problem.first, reading.columns()
+    x = rounded(reading.with_flags(values_or_zero(variables) / unit), first.integer)
+    given = np.arange(len(x)) < reading.stages.declared
+    if not x[given & (first.lower < first.upper)].any():
+        return []
+    if not first.admits(x) and not given.all():
+        lower, upper = (np.where(given, x, bound) for bound in (first.lower, first.upper))
+        found = highs.solve_in_any_units(replace(first, lower=lower, upper=upper), Clock(1.0)).x
+        x = x if found is None else found
+    return [Solution("bounded", x, -math.inf, math.inf)]
+
+
 def resumed(block: Any, reading: Reading) -> tuple[Problem, list[Solution]]:
     """The problem, with the last recourse if that still holds, and solutions to start from."""
-    problem, (variables, unit) = reading.problem, reading.columns()
-    x = rounded(reading.with_flags(values_or_zero(variables) / unit), problem.first.integer)
-    starts = [Solution("bounded", x, -math.inf, math.inf)] if x[: len(unit)].any() else []
+    problem, starts = reading.problem, held(reading)
     digest, recourse, solution = _LAST.get(block, (b"", None, None))
     if recourse and solution and digest == _operation(reading):
         return replace(problem, recourse=recourse), [*starts, solution]

@@ -55,8 +55,9 @@ def worst_law(
     )
     low, high = recourse.subproblems.loose_bounds(points, clock)
     upper = math.inf
-    if recourse.integer and recourse.monotone and not by_rounding:
-        above = recourse.supermodular_above(points, weight, clock, tolerance == math.inf)
+    if recourse.integer and recourse.monotone and len(sites) > 1:
+        roughly = by_rounding or tolerance == math.inf
+        above = recourse.supermodular_above(points, weight, clock, roughly)
         upper = upper if above is None else expectation(weight, above)
     # A search over so many integer plans would not end, so their last digits are of no use.
     gives_up = upper < math.inf and len(sites) > MOST_SITES

@@ -16,6 +16,7 @@ from .steering import choices_of, cut_at
 _PATIENCE = 4  # neighbours in a row that are tried in vain
 _MOST_MOVES = 5_000  # that are screened at a time
 _ROUNDS_APART = 6
+_WORTH = 1e-4  # of the cost, whatever the gap asked for, so that asking for less gives no worse
 
 
 def is_due(search: Search, moment: Moment) -> bool:
@@ -28,7 +29,7 @@ def is_due(search: Search, moment: Moment) -> bool:
         return is_far and moment.number % _ROUNDS_APART == _ROUNDS_APART - 1
     if moment.phase is Phase.START:
         return not settings.root_is_quick
-    return moment.phase is not Phase.NODE
+    return moment.phase in (Phase.AFTER_ROOT, Phase.NEW_CANDIDATE)
 
 
 def run(search: Search, moment: Moment) -> None:
@@ -39,7 +40,7 @@ def run(search: Search, moment: Moment) -> None:
         designs = _neighbours(search, x, choices)
         bounds = _bounds(search, designs)
         order = (n for n in np.argsort(bounds) if designs[n].tobytes() not in tried)
-        if (best := next(order, None)) is None or bounds[best] >= estimate - search.slack:
+        if (best := next(order, None)) is None or bounds[best] >= estimate - _WORTH * abs(estimate):
             return
         tried.add(designs[best].tobytes())
         cut_at(search, designs[best])

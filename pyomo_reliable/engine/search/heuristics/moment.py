@@ -14,6 +14,8 @@ class Phase(Enum):
     AFTER_ROOT = auto()
     NODE = auto()
     NEW_CANDIDATE = auto()
+    NO_RELAXATION = auto()
+    """Before scenarios are generated, since cuts cannot close the gap."""
 
 
 class Moment(NamedTuple):

@@ -1,0 +1,57 @@
+"""Fix what the incumbent and the relaxation agree on, and solve the master's MIP over the rest."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....arrays import highs
+from ..state import Search
+from . import interchange
+from .moment import Moment, Phase
+from .steering import cut_at
+
+_MOST_FREE, _ROUNDS = 14, 4
+_FIRST_AT = 1.0  # seconds of work. A shorter search does not wait for a better design
+
+
+def is_due(search: Search, moment: Moment) -> bool:
+    if moment.phase is not Phase.NODE or search.candidate is None or search.work < _FIRST_AT:
+        return False
+    has_a_better_one = search.account(interchange.__name__).runs > 1
+    return not has_a_better_one and search.account(__name__).has_credit(search.work / 3)
+
+
+def run(search: Search, moment: Moment) -> None:
+    assert search.candidate is not None
+    account, first, master = search.account(__name__), search.first, search.master
+    x, estimate, _ = search.candidate
+    interest = (
+        (np.abs(moment.x - x) + 0.1 * (x != 0) + 0.02) * first.integer * (first.lower < first.upper)
+    )
+    free = np.argsort(-interest / account.rng.exponential(size=len(x)))[:_MOST_FREE]
+    fixed = first.integer.copy()
+    fixed[free] = False
+    before = search.work
+    for _ in range(_ROUNDS):
+        program = master.program()
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[: len(x)], upper[: len(x)] = (
+            np.where(fixed, x, b) for b in (first.lower, first.upper)
+        )
+        row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+        counts = slice(len(first.row_lower), len(master.first.row_lower))
+        row_lower[counts], row_upper[counts] = -np.inf, np.inf
+        program = replace(
+            program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
+        )
+        found = highs.solve(program, 1e-3, search.clock, **highs.SMALL_MIP).x
+        account.spent += 0.02 + 4e-6 * program.matrix.nnz
+        if found is None or search.has_tried(design := first.snap(found[: len(x)])):
+            break
+        cut_at(search, design)
+        search.try_design(design)
+    account.spent += search.work - before
+    if search.best_estimate < estimate:
+        account.paid_off()
