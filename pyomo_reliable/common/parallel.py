@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from ..errors import ReliableLocationError
 from .clock import HELPER
@@ -60,3 +60,24 @@ def _submit(executor: Executor | None, function: Any, task: tuple[Any, ...]) -> 
         return None if executor is None else executor.submit(function, *task)
     except RuntimeError:  # broken or shut down
         return None
+
+
+class Background(Generic[Result]):
+    """One call in a thread of its own, which stops at its next look at a clock if dismissed."""
+
+    def __init__(self, function: Callable[..., Result], *arguments: Any) -> None:
+        self._dismissed = threading.Event()
+        self._pool = ThreadPoolExecutor(1, "", setattr, (HELPER, "dismissed", self._dismissed))
+        self._future = self._pool.submit(function, *arguments)
+        self._pool.shutdown(wait=False)
+
+    @property
+    def is_done(self) -> bool:
+        return self._future.done()
+
+    def result(self) -> Result:
+        return self._future.result()
+
+    def dismiss(self) -> None:
+        self._dismissed.set()
+        self._pool.shutdown()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -43,7 +44,7 @@ def solve(
     def search_of(risk: Risk, size: float = 0.0) -> Search:
         settings = Settings.of(risk, rel_gap, abs_gap)
         can_fail = risk.law_varies or not risk.law.hardest.all()
-        plainly = partial(_solve_plainly, problem, threads) if can_fail else None
+        plainly = partial(_solve_plainly, problem) if can_fail else None
         return Search(problem.first, risk, settings, limit, report, size, plainly)
 
     search = search_of(risk_of(problem))
@@ -60,11 +61,12 @@ def solve(
     return solution
 
 
-def _solve_plainly(problem: Problem, threads: int, clock: Clock) -> tuple[Floats | None, float]:
+def _solve_plainly(problem: Problem, clock: Clock) -> tuple[Floats | None, float]:
     """With nothing down. Where cuts are weak, one MIP is quicker than they are."""
-    plain, recourse = replace(problem, distribution="none", cvar=None), problem.recourse
+    recourse = copy.copy(problem.recourse)  # with LPs of its own, for another thread
+    plain = replace(problem, recourse=recourse, distribution="none", cvar=None)
     if recourse.supermodular or recourse.as_program(np.ones(len(plain.first.cost))) is None:
-        solution = solve(plain, _PLAIN_GAP, clock, threads=threads)
+        solution = solve(plain, _PLAIN_GAP, clock)
         return solution.x, solution.lower
     program = extensive_form(risk_of(plain), [plain.law], [])
     outcome = highs.Outcome(-math.inf)

@@ -16,9 +16,13 @@ from spellings import Spelling
 
 from pyomo_reliable import ReliableLocationError, models
 from pyomo_reliable.common.clock import OutOfTime
-from pyomo_reliable.engine.search.heuristics import greedy, local_search
+from pyomo_reliable.engine.risk.listed import Listed
+from pyomo_reliable.engine.risk.methods import risk_of
+from pyomo_reliable.engine.search import algorithm, primal_heuristics
+from pyomo_reliable.engine.search.heuristics import greedy, ignoring_failures, local_search
 from pyomo_reliable.engine.search.state import Step
 from pyomo_reliable.plugins.solver import progress
+from pyomo_reliable.reformulation.recognisers import choose
 
 
 def two_failing_echelons(rng):
@@ -182,3 +186,89 @@ def test_hubs_get_a_local_search_before_the_root(monkeypatch):
     )
     pyo.assert_optimal_termination(pyo.SolverFactory("reliable").solve(m))
     assert steps_before[:1] == [0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_formula_for_moves_gives_each_neighbours_cost(seed):
+    rng = np.random.default_rng(seed)
+    failure = rng.choice([0, 0.1, 0.1, 0.3, 0.45, 1], 9)
+    cost = rng.integers(0, 30, (12, 9))
+    risk = risk_of(models.Network(cost, failure=failure, penalty=25)._problem())
+
+    def nested(opened):
+        levels = np.unique([0, *failure, 1])
+        costs = [cost[:, [j for j in opened if failure[j] <= u]].min(1, initial=25) for u in levels]
+        return np.diff(levels) @ np.sum(costs[:-1], axis=1)
+
+    opened = sorted(rng.permutation(9)[: seed * 2].tolist())
+    moves = risk.moves(np.isin(range(9), opened) * 1.0)
+    for row, closing in enumerate([*opened, None]):
+        for opening in {*range(10)} - {*opened}:
+            after = {*opened, opening} - {closing, 9}
+            assert moves.risk + moves.change[row, opening] == pytest.approx(nested(after))
+
+
+@pytest.mark.parametrize("p", [None, 6])
+def test_a_hard_search_is_repeatable_and_keeps_its_optimum(p, monkeypatch):
+    rng = np.random.default_rng(1)
+    data = {"failure": rng.uniform(0, 0.2, 40), "penalty": 4000, "p": p}
+    network = models.Network(rng.integers(1000, 2000, (40, 40)), 1, 900, **data)
+    first, second = network.solve(threads=1), network.solve(threads=1)
+    assert [step[2:] for step in first.progress] == [step[2:] for step in second.progress]
+    assert "local" in {step.phase for step in first.progress}
+    monkeypatch.setattr(primal_heuristics, "HEURISTICS", [])
+    assert network.solve().total == pytest.approx(first.total, rel=1e-4)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_search_that_gets_nowhere_returns_the_plain_optimum(threads, monkeypatch):
+    def stall(search, in_each_round):
+        while True:
+            search.clock.check()
+            in_each_round(0, search.first.lower)
+            time.sleep(0.01)
+
+    monkeypatch.setattr(primal_heuristics, "HEURISTICS", [ignoring_failures])
+    m = three_rooms.declared(three_rooms.plain())
+    monkeypatch.setattr(algorithm, "cut_root", stall)
+    monkeypatch.setattr("pyomo_reliable.reformulation.recognisers.choose.recognise", as_general)
+    results = pyo.SolverFactory("reliable").solve(m, time_limit=2, threads=threads)
+    assert m.reliable.open_sites() == [0]
+    assert results.problem.upper_bound == pytest.approx(m.reliable.evaluate([0]).total)
+    assert 100 < results.problem.lower_bound < three_rooms.OPTIMUM
+    assert results.progress[-1].seconds > 1.9
+
+
+def as_general(form, kept, names, clock):
+    found = choose.as_written(form, names, clock)
+    found.match.recourse.supermodular = False
+    return found
+
+
+def test_the_design_in_the_variables_is_a_start(monkeypatch):
+    def give_up(*_):
+        raise OutOfTime
+
+    monkeypatch.setattr(algorithm, "branch_and_cut", give_up)
+    m = three_rooms.declared(three_rooms.plain())
+    m.use[1].value = 1
+    results = pyo.SolverFactory("reliable").solve(m)
+    assert m.reliable.open_sites() == [1]
+    assert results.problem.upper_bound == pytest.approx(m.reliable.evaluate([1]).total)
+
+
+def test_a_design_that_there_is_no_time_to_value_is_still_returned(monkeypatch):
+    def give_up(*_):
+        raise OutOfTime
+
+    network = models.Network(**plane(12, 10), capacity=9)
+    with monkeypatch.context() as patched:
+        patched.setattr(Listed, "bounds", give_up)
+        result = network.solve()
+    assert result.status == "time_limit"
+    assert (
+        result.lower_bound
+        <= network.evaluate(result.open_sites).total
+        <= result.upper_bound
+        < np.inf
+    )

@@ -49,7 +49,9 @@ class NestedAssignment(ClosedForm):
         end = np.where(np.append(step[1:], 0) > 0, np.append(start[1:], 0.0), 1.0)
         near, far = ranking.sorted[customer, best], ranking.sorted[customer, second]
         if assignment.needy.any():  # no move may leave these without a site
-            far = far + 10 * assignment.fallback.sum() * (assignment.needy[customer] & (second == len(x)))
+            far = far + 10 * assignment.fallback.sum() * (
+                assignment.needy[customer] & (second == len(x))
+            )
         place = np.full(len(x) + 1, len(opened))
         place[opened] = np.arange(len(opened))
         column = ranking.order[customer, np.minimum(best, len(x) - 1)]

@@ -107,6 +107,8 @@ def optimise(search: Search, mip: MipSolver | None, neighbours: Sequence[Solutio
         status = "time_limit"
         with contextlib.suppress(OutOfTime):
             search.settle_for_any_design()
+            search.clock = search.clock.shifted(_LAST_LOOK * (search.plain is not None))
+            primal_heuristics.run(search, Moment(Phase.END, search.first.lower))
         if search.dual_bound == -math.inf and search.risk.has_a_floor:
             with contextlib.suppress(OutOfTime):  # the cuts made so far still give a bound
                 solve_relaxation(search, search.clock.shifted(_LAST_LOOK))
@@ -114,6 +116,9 @@ def optimise(search: Search, mip: MipSolver | None, neighbours: Sequence[Solutio
         remark = f"mip_solver stopped at a limit of its own ({limit})."
     except KeyboardInterrupt:
         status = "interrupted"
+    finally:
+        if search.plain is not None:
+            search.plain.dismiss()
     if not search.steps or status != "bounded" or not search.closed:
         search.record("end")
     return _solution(search, status, remark)

@@ -13,6 +13,7 @@ from ...arrays.program import Program
 from ...arrays.tolerances import FEASIBILITY
 from ...arrays.types import Floats
 from ...common.clock import Clock
+from ...common.parallel import Background
 from ..risk.base import Risk, Valuation
 from ..risk.cuts import Cuts
 from .account import Account
@@ -66,6 +67,7 @@ class Search:
         `solve_plainly` gives a design and a dual bound for the model with nothing down.
         """
         self.solve_plainly = solve_plainly
+        self.plain: Background[tuple[Floats | None, float]] | None = None
         self.first, self.risk, self.settings, self.clock = first, risk, settings, clock
         floor = np.where(np.isfinite(risk.floor), risk.floor, 0.0)
         self.master = Master(first, floor, risk.site_counts(settings.site_counts), size)

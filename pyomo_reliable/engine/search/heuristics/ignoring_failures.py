@@ -1,34 +1,53 @@
-"""Try the optimum of the plain model, so that a time limit never gives a worse design than that."""
+"""Try the optimum of the plain model, so that a time limit never gives a worse design than that.
+
+A second thread looks for it beside the search. With one thread, the search waits for it, but not
+before much of its time is gone, so that a search which ends in good time loses nothing.
+"""
 
 from __future__ import annotations
 
 import math
 
 from ....common.clock import Clock
+from ....common.parallel import Background
 from ..state import Search
 from .moment import Moment, Phase
 
-_WAIT, _SHARE = 0.2, 0.55  # of the time limit. A search that ends sooner loses nothing to it
-_LONG_WAIT = 0.9  # where our own search takes a small part of what a MIP solver does
+_WAIT_BESIDE, _WAIT_ALONE = 0.1, 0.4  # of the time limit
+_WAIT_FOR_FORMULAS = 0.9  # where our own search takes a small part of what a MIP solver does
+_SHARE = 0.85  # of the time that is left then
 
 
 def is_due(search: Search, moment: Moment) -> bool:
     clock, risk = search.clock, search.risk
-    if search.solve_plainly is None or search.account(__name__).runs:
+    if search.account(__name__).runs:
+        return search.plain is not None and (search.plain.is_done or moment.phase is Phase.END)
+    if search.solve_plainly is None or moment.phase is Phase.END:
         return False
     if not risk.decomposes:
         return True
+    wait = _WAIT_BESIDE if _has_a_thread(search) else _WAIT_ALONE
+    wait = _WAIT_FOR_FORMULAS if search.settings.cuts_are_cheap else wait
     # Valuing integer plans can take the rest of the time, with no further moment.
     is_last_chance = risk.recourse.integer and moment.phase is Phase.AFTER_ROOT
-    wait = _LONG_WAIT if search.settings.cuts_are_cheap else _WAIT
     return clock.limit < math.inf and (is_last_chance or clock.elapsed > wait * clock.limit)
+
+
+def _has_a_thread(search: Search) -> bool:
+    return search.risk.recourse.subproblems.threads > 1 and search.clock.limit < math.inf
 
 
 def run(search: Search, moment: Moment) -> None:
     assert search.solve_plainly is not None
     search.account(__name__).runs += 1
-    clock = search.clock
-    x, bound = search.solve_plainly(Clock(min(_SHARE * clock.limit, 0.8 * clock.remaining)))
+    clock = Clock(_SHARE * search.clock.remaining)
+    if search.plain is not None:
+        (x, bound), search.plain = search.plain.result(), None
+    elif _has_a_thread(search) and search.risk.decomposes:
+        search.plain = Background(search.solve_plainly, clock)
+        return
+    else:
+        x, bound = search.solve_plainly(clock)
     if search.risk.recourse.monotone:
         search.raise_dual_bound(bound)
     if x is not None:

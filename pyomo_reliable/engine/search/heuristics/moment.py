@@ -16,6 +16,8 @@ class Phase(Enum):
     NEW_CANDIDATE = auto()
     NO_RELAXATION = auto()
     """Before scenarios are generated, since cuts cannot close the gap."""
+    END = auto()
+    """The time is up."""
 
 
 class Moment(NamedTuple):
