@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from ..files.columns import SYNONYMS
 from ..files.network import FAMILIES, FORMATS
 from ..files.pairs import ROWS
+from ..files.places import COORDINATES
 from ..files.wide import LABELS
 from ..version import __version__
 
@@ -107,7 +108,10 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="the files' longitudes are positive to the west",
     )
-    add("--trust-coordinates", action="store_true", help="accept places that look swapped")
+    add("--trust-coordinates", action="store_true", help="accept places that look wrong")
+    add("--coordinates", choices=COORDINATES, help="what the columns x and y are")
+    add("--ignore", action="append", default=[], metavar="HEADER", help="leave a column out")
+    add("--strict", action="store_true", help="refuse input about which there is any doubt")
 
     add = parser.add_argument_group("model").add_argument
     add(
@@ -118,6 +122,8 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         help="default: what the data implies",
     )
     add("-p", "--p", type=int, help="open exactly this many sites")
+    add("--with-fixed-costs", action=argparse.BooleanOptionalAction, help="count them beside --p")
+    add("--rate", type=_number, help="the cost of one unit over one mile or km (default: 1)")
     add("--demand", type=_number, help="of every customer, in place of a column")
     add("--fixed-cost", type=_number, help="of every site, in place of a column")
     add("--capacity", type=_number, help="of every site, in place of a column")
@@ -170,6 +176,14 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         help="how failures coincide (default: worst_case); regions takes a region column, and "
         "hazards each --epicenter as a cause",
     )
+    add("--at-most", type=int, metavar="K", help="in place of --law: the worst K sites go down")
+    add("--kept-share", type=_number, help="of its capacity, that a site keeps while it is down")
+    add(
+        "--surge", type=_number, help="the factor on a customer's demand while its own site is down"
+    )
+    add(
+        "--recovery-time", type=_number, help="of every site, in the periods that the costs are for"
+    )
     add("--beta", type=_number, help="in place of --law: from independent (0) to nested (1)")
     add("--max-correlation", type=_number, metavar="LIMIT", help="in place of --law: from 0 to 1")
     add("--sample", type=int, metavar="N", help="replace the law by N seeded draws from it")
@@ -193,8 +207,8 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
     add("--csv", metavar="FILE", help="also write the table as CSV")
     add(
         "--plan",
-        metavar="FILE.xlsx|FILE.csv",
-        help="also write sites, customers, scenarios and cost",
+        metavar="FILE.xlsx|FILE.csv|FILE.geojson",
+        help="also write sites, customers, scenarios, cost and a stress test; or a map layer",
     )
     add("--report", metavar="FILE.html", help="also write a self-contained page")
 
@@ -215,6 +229,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     for name, purpose in (
         ("solve", "find the best design"),
         ("evaluate", "cost the sites that are open today, beside the best design"),
+        ("stress", "take each site down alone and in pairs: today's sites, or the best design"),
         ("check", "say what was read, and solve nothing"),
         ("compare", "cost the designs for no failures, independence and the worst case under each"),
         ("export", "write the extensive form as an LP or MPS file"),
@@ -223,7 +238,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
             name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False
         )
         _add_input(command)
-        if name in ("evaluate", "check"):
+        if name in ("evaluate", "check", "stress"):
             command.add_argument(
                 "--open",
                 action="append",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,18 +19,18 @@ from ..files.writing import write_csv
 from ..models.network import solved
 from ..report.page import write_report
 from ..report.plan import save_plan
-from ..studies.comparison import comparison_rows
+from ..studies.comparison import comparison_rows, usual_laws
 from ..studies.outlook import Outlook, outlook
 from ..studies.running import Solver, label, worst_status
 from ..studies.subject import Subject, subject_of
-from .describe import describe, facts
+from .describe import describe, facts, show_reading
 from .output import amount, print_json, print_table, printable
 
 SOLVED, BAD_INPUT, INFEASIBLE, STOPPED = 0, 2, 3, 4
 _SHARES = ("site", "failure probability", "share of demand %")
 
 
-def _exit_code(status: str) -> int:
+def exit_code(status: str) -> int:
     return {"optimal": SOLVED, "infeasible": INFEASIBLE}.get(status, STOPPED)
 
 
@@ -38,21 +39,23 @@ def _solving(options: Namespace) -> dict[str, Any]:
     return dict(zip(("mip_solver", "rel_gap", "time_limit", "threads"), chosen, strict=True))
 
 
-def _start(options: Namespace, source: NetworkFile) -> Subject:
+def start(options: Namespace, source: NetworkFile) -> Subject:
     subject = subject_of(source.network)
-    _todays_sites(options, subject)
+    todays_sites(options, subject)
     describe(source, sys.stderr if options.json else sys.stdout)
     return subject
 
 
 def check(options: Namespace, source: NetworkFile) -> int:
-    _start(options, source)
+    start(options, source)
     if options.json:
-        print_json(facts(source))
+        print_json(facts(source, options.warnings))
+    else:
+        show_reading(source, options.doubts)
     return SOLVED
 
 
-def _todays_sites(options: Namespace, subject: Subject) -> list[str] | None:
+def todays_sites(options: Namespace, subject: Subject) -> list[str] | None:
     if vars(options).get("open") is None:
         return None
     known = list(map(str, subject.problem.sites))
@@ -68,45 +71,49 @@ def _todays_sites(options: Namespace, subject: Subject) -> list[str] | None:
     return names
 
 
-def _outlook(options: Namespace, subject: Subject, sites: Any) -> Outlook:
+def outlook_for(options: Namespace, subject: Subject, sites: Any) -> Outlook:
     """It gets a little time of its own, since the solve may have used all of its limit."""
     limit = None if options.time_limit is None else max(options.time_limit / 10, 0.2)
     return outlook(subject, subject.design(sites), Clock(limit), options.gap)
 
 
-def _recommend(
+def recommend(
     options: Namespace, source: NetworkFile, subject: Subject
 ) -> tuple[Result, Outlook | None]:
     with contextlib.redirect_stdout(sys.stderr):  # Pyomo logs to standard output
         limits = Clock(options.time_limit), options.solver, options.gap, options.threads
         result = solved(subject.problem, *limits)
         if options.report and result.total is not None and result.status != "interrupted":
-            write_report(options.report, source, result, **_solving(options))
+            write_report(
+                options.report, replace(source, doubts=options.doubts), result, **_solving(options)
+            )
         elif options.report:
             print(f"No report was written. {MESSAGES[result.status]}")
     if result.status == "interrupted":
         options.time_limit = 0.0
-    return result, None if result.total is None else _outlook(options, subject, result.open_sites)
+    return result, None if result.total is None else outlook_for(
+        options, subject, result.open_sites
+    )
 
 
 def solve(options: Namespace, source: NetworkFile) -> int:
     """Also `evaluate`, which sets today's sites beside the answer."""
-    subject = _start(options, source)
-    problem, sites = subject.problem, _todays_sites(options, subject)
-    today = None if sites is None else _outlook(options, subject, sites)
+    subject = start(options, source)
+    problem, sites = subject.problem, todays_sites(options, subject)
+    today = None if sites is None else outlook_for(options, subject, sites)
     if today and not problem.first.admits(today.x):
         warn(
             "Today's sites break --p, --must-open or --must-close. They are costed anyway.",
             InputWarning,
         )
-    result, best = _recommend(options, source, subject)
+    result, best = recommend(options, source, subject)
     if shown := today or best:
         if options.csv:
             write_csv(
                 {options.csv: [_SHARES, *((s, q, share) for s, q, _, share in shown.loads())]}
             )
         if options.plan:
-            save_plan(options.plan, shown)
+            save_plan(options.plan, shown, source)
     if options.json:
         content = {
             "status": result.status,
@@ -124,14 +131,18 @@ def solve(options: Namespace, source: NetworkFile) -> int:
             "gamma": problem.conservativeness,
             "cvar": problem.cvar,
         }
-        print_json(content | ({"today": _as_json(today)} if today else {}) | facts(source))
-        return _exit_code(result.status)
+        print_json(
+            content
+            | ({"today": _as_json(today)} if today else {})
+            | facts(source, options.warnings)
+        )
+        return exit_code(result.status)
     print(f"{result.status.replace('_', ' ')}: {MESSAGES[result.status]}\n")
     if today:
         _print_beside(today, best)
     elif result.status != "infeasible":
         _print_answer(result, best, label(problem.distribution))
-    return _exit_code(result.status)
+    return exit_code(result.status)
 
 
 def _as_json(found: Outlook) -> dict[str, Any]:
@@ -148,7 +159,13 @@ def _as_json(found: Outlook) -> dict[str, Any]:
 def _print_answer(result: Result, best: Outlook | None, law: str) -> None:
     if best and best.open_sites:
         print_table(
-            [_SHARES, *((s, f"{q:.4f}", f"{share:.1f}") for s, q, _, share in best.loads())]
+            [
+                _SHARES,
+                *(
+                    (s, "-" if q is None else f"{q:.4f}", f"{abs(share):.1f}")
+                    for s, q, _, share in best.loads()
+                ),
+            ]
         )
         print()
     gap = f"{result.gap:.4%}" if result.gap < np.inf else "-"
@@ -183,17 +200,17 @@ def _print_beside(today: Outlook, best: Outlook | None) -> None:
 
 
 def compare(options: Namespace, source: NetworkFile) -> int:
-    subject = _start(options, source)
+    subject = start(options, source)
     problem = subject.problem
-    laws = list(dict.fromkeys(["none", "independent", "worst_case", problem.distribution]))
+    laws = list(dict.fromkeys([*usual_laws(problem), problem.distribution]))
     with contextlib.redirect_stdout(sys.stderr):
         rows = comparison_rows(
             problem, laws, Solver(**_solving(options)), None, sys.stderr.isatty()
         )
     if options.report or options.plan:
-        best = _recommend(options, source, subject)[1]
+        best = recommend(options, source, subject)[1]
         if options.plan and best:
-            save_plan(options.plan, best)
+            save_plan(options.plan, best, source)
     if options.csv:
         write_csv({options.csv: [list(rows[0]), *(list(row.values()) for row in rows)]})
     infeasible = any(str(row.get("error")).startswith("infeasible") for row in rows)
@@ -203,8 +220,8 @@ def compare(options: Namespace, source: NetworkFile) -> int:
             {k.replace(" %", "_percent").replace(" ", "_"): v for k, v in row.items()}
             for row in rows
         ]
-        print_json({"status": status, "comparison": renamed} | facts(source))
-        return _exit_code(status)
+        print_json({"status": status, "comparison": renamed} | facts(source, options.warnings))
+        return exit_code(status)
     texts, numbers = ("designed for", "actual law", "status"), ("total", "regret", "regret %")
     lines = [(*map(row.get, texts), *map(amount, map(row.get, numbers))) for row in rows]
     print()
@@ -212,4 +229,4 @@ def compare(options: Namespace, source: NetworkFile) -> int:
     print()
     for row in rows[:: len(laws)]:
         print(printable(f"{row['designed for']}: {row.get('error') or ', '.join(row['open'])}"))
-    return _exit_code(status)
+    return exit_code(status)

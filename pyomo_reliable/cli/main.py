@@ -7,29 +7,33 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..arrays.highs import SolverFailure
-from ..disruption.distributions import Mixture, Sample
+from ..disruption.distributions import AtMost, Mixture, Sample
 from ..disruption.knowledge import MaxCorrelation
-from ..errors import MissingExtraError, ReliableLocationError
+from ..errors import InputWarning, MissingExtraError, ReliableLocationError
 from ..files import NetworkFile, read_network
+from ..files.doubts import refusal
 from ..files.sheet import split_name
 from ..report.page import check_extras
-from ..report.plan import plan_files
+from ..report.plan import check_plan, plan_files
 from .arguments import parse
 from .commands import BAD_INPUT, SOLVED, STOPPED, check, compare, solve
 from .demo import demo
 from .describe import describe
 from .export import export
 from .output import printable
+from .stress import stress
 from .template import write_template
 
 _PASSED_ON = (
     "format family customers costs flows history confidence epicenter alpha theta units "
     "west_positive trust_coordinates sheet skip_rows encoding decimal p demand fixed_cost capacity "
-    "single_source factors must_open must_close penalty failure cvar rows labels value"
+    "single_source factors must_open must_close penalty failure cvar rows labels value "
+    "coordinates rate with_fixed_costs ignore strict kept_share surge"
 )
 
 
@@ -37,11 +41,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(sys.argv[1:] if arguments is None else arguments)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    said: set[str] = set()
+    said: list[str] = []
+    options.warnings, options.doubts = said, []
 
-    def show(message: Any, *_: Any, **__: Any) -> None:
+    def show(message: Any, category: type, *_: Any, **__: Any) -> None:
+        if category is InputWarning and vars(options).get("strict"):
+            raise refusal(str(message))
         if str(message) not in said:
-            said.add(str(message))
+            said.append(str(message))
+            options.doubts += [str(message)] * (category is InputWarning)
             print(f"warning: {printable(message)}", file=sys.stderr)
 
     with warnings.catch_warnings():
@@ -65,7 +73,10 @@ def _run(options: Namespace) -> int:
         return demo() if options.command == "demo" else write_template(options.path)
     _check_outputs(options)
     source = _read(options)
+    if vars(options).get("plan"):
+        check_plan(options.plan, source)
     commands = {
+        "stress": stress,
         "solve": solve,
         "evaluate": solve,
         "compare": compare,
@@ -110,6 +121,7 @@ def _read(options: Namespace) -> NetworkFile:
     chosen["--beta"] = None if options.beta is None else Mixture(options.beta)
     limit = options.max_correlation
     chosen["--max-correlation"] = None if limit is None else MaxCorrelation(limit)
+    chosen["--at-most"] = None if options.at_most is None else AtMost(options.at_most)
     flags = [flag for flag, law in chosen.items() if law is not None]
     if len(flags) > 1:
         raise ReliableLocationError(f"{' and '.join(flags)} each choose the law. Give one of them.")
@@ -119,8 +131,13 @@ def _read(options: Namespace) -> NetworkFile:
         columns=dict(options.column),
         distribution=chosen[flags[0]] if flags else None,
         conservativeness=options.gamma,
+        otherwise=AtMost(1) if options.command == "stress" else None,
         **passed,
     )
+    if options.recovery_time is not None:
+        source = replace(
+            source, recovery_time=dict.fromkeys(source.network.sites, options.recovery_time)
+        )
     if options.sample is not None:
         held = source.network.options
         held["distribution"] = Sample(held["distribution"], options.sample)

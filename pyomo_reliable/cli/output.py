@@ -7,13 +7,15 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..files.writing import for_json
+
 
 def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def amount(value: float | None) -> str:
-    return "-" if value is None or not math.isfinite(value) else f"{value:,.2f}"
+    return "-" if value is None or not math.isfinite(value) else f"{round(value, 2) + 0.0:,.2f}"
 
 
 def print_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
@@ -29,12 +31,4 @@ def print_table(rows: Sequence[Sequence[object]], left: int = 1) -> None:
 
 
 def print_json(content: Any) -> None:
-    print(json.dumps(_finite(content), indent=2, allow_nan=False))
-
-
-def _finite(content: Any) -> Any:
-    if isinstance(content, dict):
-        return {key: _finite(value) for key, value in content.items()}
-    if isinstance(content, list | tuple):
-        return [_finite(value) for value in content]
-    return None if isinstance(content, float) and not math.isfinite(content) else content
+    print(json.dumps(for_json(content), indent=2, allow_nan=False))

@@ -33,17 +33,25 @@ _NO_WAY = {
     "na",
     "#n/a",
     "nan",
+    "null",
     "inf",
     "+inf",
     "infinity",
     "\u221e",
 }
-_AS_NAN = {spelling: "nan" for word in _NO_WAY for spelling in (word, word.upper(), word.title())}
+_BIG_M = {"m", "big m", "bigm"}  # among numbers only, since it may as well name a site
+_AS_NAN = {
+    spelling: "nan" for word in _NO_WAY | _BIG_M for spelling in (word, word.upper(), word.title())
+}
 _SAMPLE = 500
 
 
 def forbids(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in _NO_WAY
+
+
+def _is_no_number(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _NO_WAY | _BIG_M
 
 
 def is_text(cell: Cell) -> bool:
@@ -210,7 +218,7 @@ def _in_bulk(sheet: Sheet, cells: list[Any]) -> Floats | None:
         with contextlib.suppress(ValueError):
             values = np.fromiter(map(float, words), float, len(cells))
             odd = np.flatnonzero(~np.isfinite(values))
-            if not all(map(forbids, map(cleaned, {cells[n] for n in odd.tolist()}))):
+            if not all(map(_is_no_number, map(cleaned, {cells[n] for n in odd.tolist()}))):
                 return None
             values[odd] = math.nan
             return values
@@ -221,7 +229,7 @@ def _one_by_one(sheet: Sheet, cells: list[Cell], place: Callable[[int], tuple[in
     first_seen = dict(zip(reversed(cells), range(len(cells) - 1, -1, -1), strict=True))
     numbers = Numbers(sheet, map(cleaned, first_seen))
     value = {
-        cell: math.nan if forbids(cleaned(cell)) else numbers.read(cleaned(cell), *place(n))
+        cell: math.nan if _is_no_number(cleaned(cell)) else numbers.read(cleaned(cell), *place(n))
         for cell, n in sorted(first_seen.items(), key=lambda pair: pair[1])
     }
     return np.fromiter(map(value.__getitem__, cells), float, len(cells))

@@ -21,3 +21,4 @@ class Draft:
     customer_places: Floats | None = None
     geographic: bool = False
     notes: list[str] = field(default_factory=list)
+    existing: list[str] = field(default_factory=list)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..disruption.distributions import Scenarios
+from ..disruption.distributions import Distribution, Scenarios
 from ..disruption.hazard import great_circle, hazard
 from ..disruption.history import estimate_failure
 from ..disruption.knowledge import Hazards, Regions
@@ -25,7 +25,9 @@ def fill_failure(
     history: str | Path | None,
     confidence: float | None,
     dialect: dict[str, Any],
+    otherwise: Distribution | None,
 ) -> None:
+    """`otherwise` is the law to take if there are no probabilities."""
     data, (epicenter, alpha, theta) = draft.data, source
     has_hazard = any(part is not None for part in source)
     if has_hazard + bool(history) + ("failure" in options) > 1:
@@ -63,12 +65,17 @@ def fill_failure(
             options["distribution"] = Scenarios.from_history(outages)
     elif "failure" not in options and draft.sites and draft.sites.has("failure"):
         data["failure"] = draft.sites.probabilities()
-    elif "failure" not in options:
+    elif "failure" not in options and otherwise and "distribution" not in options:
+        options["distribution"] = otherwise
+        draft.notes.append(f"No failure probabilities were given, so the law is {otherwise!r}.")
+    elif "failure" not in options and getattr(
+        options.get("distribution"), "needs_probabilities", True
+    ):
         if options.get("distribution") != "none" and "penalty" in {*data, *options}:
             raise ReliableLocationError(
                 "There are no failure probabilities. Add a failure column (or name it with "
                 "--column failure=HEADER), or give --failure, --epicenter or --history; "
-                "--law none ignores failures."
+                "--at-most K needs none, and --law none ignores failures."
             )
         draft.notes.append("No failure probabilities were given, so no site fails.")
         data["failure"] = 0.0

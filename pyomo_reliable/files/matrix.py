@@ -9,7 +9,7 @@ from .body import header_and_rows, is_text
 from .cells import as_label
 from .long import identifying_columns, read_long
 from .nodes import check_width
-from .pairs import Hints, Matrix
+from .pairs import Hints, Matrix, margin_of
 from .sheet import Dialect, Row, Sheet, read_sheet, starts_a_line
 from .wide import read_wide
 
@@ -34,8 +34,20 @@ def pairs_in(sheet: Sheet, hints: Hints) -> Matrix:
         for row in rows:
             check_width(sheet, row, len(first.cells))
     ids = None if hints.labels else identifying_columns(first, rows, hints)
-    return (
-        read_long(sheet, first, rows, ids, hints) if ids else read_wide(sheet, first, rows, hints)
+    if ids:
+        return read_long(sheet, first, rows, ids, hints)
+    matrix = read_wide(sheet, first, rows, hints)
+    return matrix.without_margins(hints) if hints.quantity == "cost" else matrix
+
+
+def is_tableau(sheet: Sheet) -> bool:
+    """Whether it has supplies along one edge, and demands along the other."""
+    top = {margin_of(as_label(row.cells[-1])) for row in sheet.rows[:5]}
+    top |= {margin_of(as_label(row.cells[-2])) for row in sheet.rows[:5] if len(row.cells) > 2}
+    side = {margin_of(as_label(row.at(0))) for row in sheet.rows[2:][-3:] if row.filled > 1}
+    return any(
+        one in top and other in side
+        for one, other in (("capacity", "demand"), ("demand", "capacity"))
     )
 
 

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..arrays.types import Floats
-from ..disruption.hazard import great_circle
-from ..errors import ReliableLocationError, some
+from ..disruption.distributions import Distribution
+from ..errors import ReliableLocationError
 from ..models.inputs import check_size
 from ..models.network import Network
 from . import orlib
+from .amounts import check_counts, choose_family, fill_amounts
+from .costs import apply_rate, from_a_matrix_alone, measure, take_costs
+from .doubts import gathered
 from .draft import Draft
 from .failures import fill_failure
-from .matrix import read_pairs
+from .matrix import is_tableau, pairs_in, read_pairs
 from .nodes import NodeTable
-from .pairs import ROWS, Hints, Matrix
-from .sheet import Dialect, read_sheet
-from .sources import find_sources
+from .pairs import ROWS, Hints
+from .places import COORDINATES, place
+from .sheet import Dialect, Sheet, read_sheet
+from .sources import Sources
 from .wide import LABELS
 
 FAMILIES = ("ufl", "p-median", "capacitated", "hub")
@@ -44,6 +47,13 @@ class NetworkFile:
     customer_positions: Mapping[Hashable, Sequence[float]]
     geographic: bool
     """Whether the positions, if there are any, are (latitude, longitude) and not (x, y)."""
+    doubts: Sequence[str] = ()
+    """What could not be decided from the content. Each was also given as a warning."""
+    columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """By table and then by role: the header that was used."""
+    recovery_time: Mapping[Hashable, float] | None = None
+    existing: Sequence[str] = ()
+    """The sites that a status column says are open today."""
 
 
 def read_network(
@@ -70,6 +80,12 @@ def read_network(
     rows: str | None = None,
     labels: str | None = None,
     value: str | None = None,
+    coordinates: str | None = None,
+    rate: float | None = None,
+    with_fixed_costs: bool | None = None,
+    ignore: Sequence[str] = (),
+    strict: bool = False,
+    otherwise: Distribution | None = None,
     **options: Any,
 ) -> NetworkFile:
     """Read a table of sites, which are also the customers unless those have their own file.
@@ -82,6 +98,7 @@ def read_network(
         ("family", family, FAMILIES),
         ("decimal", decimal, (".", ",")),
         ("rows", rows, ROWS),
+        ("coordinates", coordinates, COORDINATES),
         ("labels", labels, tuple(LABELS)),
     ):
         if choice is not None and choice not in choices:
@@ -89,89 +106,137 @@ def read_network(
                 f"{name} is {choice!r}. Use one of {', '.join(map(repr, choices))}."
             )
     options = {name: given for name, given in options.items() if given is not None}
-    shared: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "skip_rows": None}
-    own: dict[str, Any] = {**shared, "sheet": sheet, "skip_rows": tuple(skip_rows)}
+    ignored = (ignore,) if isinstance(ignore, str) else tuple(ignore)
+    other = Dialect(None, encoding, decimal, None, ignored)
+    own, hints = (
+        replace(other, sheet=sheet, skip_rows=tuple(skip_rows)),
+        Hints(labels=labels, value=value),
+    )
     format = format or (None if orlib.is_benchmark(path) else "table")
-    hints = Hints(labels=labels, value=value)
     if format != "table" and (customers or costs or columns):
         raise ReliableLocationError(
             f"{path}: --customers, --costs and --column need a table of sites."
         )
-    if format == "table":
-        named = {
-            "sites": path,
-            "customers": customers,
-            "costs": costs,
-            "flows": flows,
-            "history": history,
-        }
-        given = {role: str(file) for role, file in named.items() if file}
-        wanted = {"customers", "costs"} | ({"flows"} if family in (None, "hub") else set())
-        wanted |= {"history"} if epicenter is None and "failure" not in options else set()
-        sources = find_sources(given, wanted, Dialect(**own))
-        asks_for_history = history or confidence or options.get("distribution") == "history"
-        path = sources.paths["sites"]
-        customers, costs, flows, history = map(sources.paths.get, list(named)[1:])
-        sites = NodeTable(read_sheet(path, Dialect(**own)), columns or {})
-        clients = (
-            NodeTable(read_sheet(customers, Dialect(**shared)), columns or {})
-            if customers
-            else sites
+    named = {
+        "sites": path,
+        "customers": customers,
+        "costs": costs,
+        "flows": flows,
+        "history": history,
+    }
+    sources = Sources({role: str(file) for role, file in named.items() if file})
+    with gathered(strict) as doubts, sources.named_in_errors():
+        if format == "table":
+            wanted = {"customers", "costs"} | ({"flows"} if family in (None, "hub") else set())
+            wanted |= {"history"} if epicenter is None and "failure" not in options else set()
+            sources.search(wanted, own)
+        paths, hubs = sources.paths, "flows" in sources.paths
+        main = (
+            read_sheet(paths["sites"], own, format == "matrix")
+            if format in ("table", "matrix")
+            else None
         )
-        _check_named(columns or {}, sites, clients)
-        draft = Draft(
-            {"sites": sites.ids, "customers": clients.ids}, sites=sites, customers=clients
-        )
-        draft.notes += sources.notes
-        if history and not asks_for_history and sites.has("failure"):
-            draft.notes.append("The history is not used, since the sites have their probabilities.")
-            history = None
-        check_size(len(clients.ids), len(sites.ids), hubs=bool(flows))
-        _place(draft, west_positive, trust_coordinates)
-        if costs:
-            hints = replace(hints, sites=sites.ids, customers=clients.ids)
-            _take_costs(draft, read_pairs(costs, Dialect(**shared), hints), rows, bool(flows))
+        if main is None:
+            draft = _from_a_benchmark(path, format)
+        elif format == "matrix" or (is_tableau(main) and not {"customers", "costs"} & paths.keys()):
+            draft = from_a_matrix_alone(pairs_in(main, hints), rows, hubs)
         else:
-            _measure(draft, units)
-    elif format == "matrix":
-        matrix = _alone(read_pairs(path, Dialect(**own), hints), rows, bool(flows))
-        draft = Draft({"cost": matrix.values, "customers": matrix.rows, "sites": matrix.columns})
-        draft.notes += matrix.notes
-    else:
-        instance = orlib.read_benchmark(path, format)
-        draft = Draft(instance.data, notes=instance.notes)
-        draft.site_places, draft.customer_places = instance.site_places, instance.customer_places
+            draft = _from_tables(main, paths.get("customers"), columns or {}, other, hubs)
+            matter = "costs" not in paths or epicenter is not None
+            place(draft, coordinates, west_positive, trust_coordinates, matter)
+            if "costs" in paths:
+                take_costs(draft, read_sheet(paths["costs"], other, True), hints, rows, hubs)
+            else:
+                measure(draft, units)
+        draft.notes[:0] = sources.notes
+        apply_rate(draft, rate, "costs" not in paths)
+        forbidden = _close_the_gaps(draft)
+        if hubs:
+            _take_flows(draft, paths["flows"], other, None if "costs" in paths else value)
+        drops = True if with_fixed_costs is None and family == "p-median" else None
+        drops = drops if with_fixed_costs is None else not with_fixed_costs
+        family = choose_family(draft, family, options)
+        fill_amounts(draft, family, options, paths["sites"], drops)
+        asked = history or confidence or options.get("distribution") == "history"
+        outages = paths.get("history")
+        if outages and not asked and draft.sites and draft.sites.has("failure"):
+            draft.notes.append("The history is not used, since the sites have their probabilities.")
+            outages = None
+        dialect = {"encoding": encoding, "decimal": decimal, "skip_rows": None}
+        fill_failure(
+            draft,
+            options,
+            (epicenter, alpha, theta),
+            units,
+            outages,
+            confidence,
+            dialect,
+            otherwise,
+        )
+        network = Network(**{**draft.data, **options})
+        check_counts({**draft.data, **options}, len(draft.data["sites"]))
+        found = _described(network, family, forbidden, draft)
+    return replace(found, doubts=doubts)
 
+
+def _from_a_benchmark(path: File, format: str | None) -> Draft:
+    instance = orlib.read_benchmark(path, format)
+    draft = Draft(instance.data, notes=instance.notes)
+    draft.site_places, draft.customer_places = instance.site_places, instance.customer_places
+    return draft
+
+
+def _from_tables(
+    main: Sheet, customers: str | None, columns: Mapping[str, str], dialect: Dialect, hubs: bool
+) -> Draft:
+    table = NodeTable(main, columns)
+    sites, clients = (
+        (table, NodeTable(read_sheet(customers, dialect), columns))
+        if customers
+        else table.by_type()
+    )
+    data = {"sites": sites.ids, "customers": clients.ids}
+    _check_named(columns, sites, clients)
+    check_size(len(clients.ids), len(sites.ids), hubs)
+    return Draft(data, sites=sites, customers=clients)
+
+
+def _close_the_gaps(draft: Draft) -> int:
+    """Returns how many pairs are forbidden."""
     data = draft.data
     data["sites"], data["customers"] = (list(map(str, data[key])) for key in ("sites", "customers"))
-    forbidden = int(np.isnan(data["cost"]).sum())
-    if forbidden:
+    if forbidden := int(np.isnan(data["cost"]).sum()):
         data["cost"] = np.where(np.isnan(data["cost"]), np.inf, data["cost"])
         draft.notes.append(f"Forbidden pairs, which have no cost: {forbidden:,}.")
-    if flows:
-        nodes = data["sites"]
-        matrix = read_pairs(
-            flows, Dialect(**shared), Hints(nodes, quantity="flow", value=None if costs else value)
-        )
-        matrix = matrix.oriented(nodes, nodes, None, hubs=True)
-        data["flow"] = np.nan_to_num(matrix.arranged(nodes, nodes, absent_is_empty=True))
-        draft.notes += matrix.notes
-    family = _choose_family(draft, family, options)
-    _fill_amounts(draft, family, options, path)
-    fill_failure(draft, options, (epicenter, alpha, theta), units, history, confidence, shared)
-    network = Network(**{**data, **options})
-    site_places = (
-        draft.site_places if draft.site_places is None else draft.site_places[network.place]
-    )
+    return forbidden
+
+
+def _take_flows(draft: Draft, path: str, dialect: Dialect, value: str | None) -> None:
+    nodes = draft.data["sites"]
+    matrix = read_pairs(path, dialect, Hints(nodes, quantity="flow", value=value))
+    matrix = matrix.oriented(nodes, nodes, None, hubs=True)
+    draft.data["flow"] = np.nan_to_num(matrix.arranged(nodes, nodes, absent_is_empty=True))
+    draft.notes += matrix.notes
+
+
+def _described(network: Network, family: str, forbidden: int, draft: Draft) -> NetworkFile:
+    sites, places = draft.sites, draft.site_places
+    has_times = sites is not None and sites.has("recovery_time")
+    times = sites.amounts("recovery_time")[network.place] if sites and has_times else None
+    tables = {"sites": sites, "customers": None if draft.customers is sites else draft.customers}
+    notes = [*draft.notes, *(note for table in tables.values() if table for note in table.notes)]
     return NetworkFile(
         network,
         family,
         draft.units,
         forbidden,
-        draft.notes,
-        _by(network.sites, site_places),
+        list(dict.fromkeys(notes)),
+        _by(network.sites, None if places is None else places[network.place]),
         _by(network.customers, draft.customer_places),
         draft.geographic,
+        columns={name: table.roles for name, table in tables.items() if table},
+        recovery_time=_by(network.sites, times) or None,
+        existing=draft.existing,
     )
 
 
@@ -183,110 +248,3 @@ def _check_named(columns: Mapping[str, str], *tables: NodeTable) -> None:
     for role, title in columns.items():
         if not any(table.has(role) for table in tables):
             raise tables[0].missing(role, f"check the spelling of {title!r}")
-
-
-def _place(draft: Draft, west_positive: bool, trusted: bool) -> None:
-    assert draft.sites and draft.customers
-    sites, customers = (t.positions(west_positive, trusted) for t in (draft.sites, draft.customers))
-    if sites:
-        draft.site_places, draft.geographic = sites
-        draft.customer_places = customers[0] if customers and customers[1] == sites[1] else None
-
-
-def _alone(matrix: Matrix, stated: str | None, hubs: bool) -> Matrix:
-    """With no other table, the labels settle nothing."""
-    if stated or set(matrix.rows) == set(matrix.columns):
-        return matrix.oriented(matrix.rows, matrix.columns, stated, hubs)
-    if matrix.side in ("sites", "origins") or matrix.unlabelled == (False, True):
-        return matrix.turned().saying("by the labels")
-    return matrix.saying("by the headers" if matrix.side else "as is usual; see --rows")
-
-
-def _take_costs(draft: Draft, matrix: Matrix, stated: str | None, hubs: bool) -> None:
-    assert draft.sites
-    data, sites = draft.data, set(draft.data["sites"])
-    if draft.customers is draft.sites and not draft.sites.has("demand"):
-        # Then the costs say who the customers are.
-        turned = stated == "sites" or set(matrix.columns) != sites == set(matrix.rows)
-        labels, bare = (matrix.columns if turned else matrix.rows), matrix.unlabelled[turned]
-        if set(labels) != sites and not (bare and len(labels) == len(sites)):
-            data["customers"], draft.customers, draft.customer_places = labels, None, None
-    matrix = matrix.oriented(data["customers"], data["sites"], stated, hubs)
-    data["cost"] = matrix.arranged(data["customers"], data["sites"])
-    draft.notes += matrix.notes
-
-
-def _measure(draft: Draft, units: str) -> None:
-    assert draft.sites and draft.customers
-    data = draft.data
-    if draft.site_places is None or draft.customer_places is None:
-        table = draft.sites if draft.site_places is None else draft.customers
-        role = "longitude" if table.has("latitude") else "latitude"
-        raise table.missing(role, "give x and y in every table, or a cost matrix with --costs")
-    elif draft.geographic:
-        data["cost"], draft.units = (
-            great_circle(draft.customer_places, draft.site_places, units),
-            units,
-        )
-    else:
-        data["cost"], draft.units = (
-            cdist(draft.customer_places, draft.site_places),
-            "units of x and y",
-        )
-
-
-def _choose_family(draft: Draft, family: str | None, options: dict[str, Any]) -> str:
-    given = {**draft.data, **options}
-    has_capacity = "capacity" in given or bool(draft.sites and draft.sites.has("capacity"))
-    implied = "hub" if "flow" in given else "capacitated" if has_capacity else None
-    family = family or implied or ("p-median" if "p" in given else "ufl")
-    for needs, present, remedy in (
-        ("hub", "flow" in given, "flows. Give them with --flows FILE"),
-        ("capacitated", has_capacity, "capacities. Add a capacity column, or give --capacity"),
-        ("p-median", "p" in given, "the number of sites. Give it with --p"),
-    ):
-        if family == needs and not present:
-            raise ReliableLocationError(f"The {family} model needs {remedy}.")
-    for name, needs in (
-        ("capacity", "capacitated"),
-        ("single_source", "hub" if family == "hub" else "capacitated"),
-        ("factors", "hub"),
-        ("flow", "hub"),
-    ):
-        stray = given.get(name) if name == "flow" else options.get(name)
-        if family != needs and stray is not None and stray is not False:
-            raise ReliableLocationError(
-                f"{name} belongs to the {needs} model, but this is a {family} model. Drop one."
-            )
-    if family != "capacitated":
-        draft.data.pop("capacity", None)
-    return family
-
-
-def _fill_amounts(draft: Draft, family: str, options: dict[str, Any], path: File) -> None:
-    data, sites, customers = draft.data, draft.sites, draft.customers
-    counted = ("p" in data or "p" in options) and family != "ufl"
-    wanted = {
-        "demand": None if family == "hub" else customers,
-        "penalty": customers,
-        "capacity": sites if family == "capacitated" else None,
-        "fixed_cost": None if counted else sites,
-    }
-    for role, table in wanted.items():
-        if table is not None and table.has(role) and role not in options:
-            data[role] = table.amounts(role)
-    if counted and "fixed_cost" not in options:
-        if data.pop("fixed_cost", None) is not None or (sites and sites.has("fixed_cost")):
-            draft.notes.append("The number of sites is given, so their fixed costs are left out.")
-    elif not {"fixed_cost", "p"} & {*data, *options}:
-        otherwise = "give --fixed-cost, or the number of sites with --p"
-        if sites:
-            raise sites.missing("fixed_cost", otherwise)
-        raise ReliableLocationError(f"{path}: there are no fixed costs, so {otherwise}.")
-    if family != "hub" and "demand" not in {*data, *options}:
-        if customers and customers.unused:
-            raise customers.missing("demand", "give every customer the same with --demand 1")
-        draft.notes.append("Every customer has a demand of 1.")
-    unused = sorted({title for table in (sites, customers) if table for title in table.unused})
-    if unused:
-        draft.notes.append(f"Columns not used: {some(unused, 10)}.")

@@ -2,20 +2,36 @@
 
 from __future__ import annotations
 
+import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays.types import Floats, Mask
-from ..disruption.hazard import great_circle
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from .cells import Cell, as_label
-from .columns import find_header
-from .numbers import Numbers, is_percentage, marks_in
+from .columns import TEXT_ROLES, find_header, names_something
+from .doubts import doubt
+from .headers import parsed, simplified
+from .numbers import Numbers, is_number, is_percentage, marks_by_style, marks_in
+from .pairs import side_of
 from .sheet import Row, Sheet
 
 _PLACE = ("latitude", "longitude", "x", "y")
+_WEAK_IDS = ("city", "cityname", "location", "zip", "zipcode", "postcode", "postalcode", "label")
+_PRODUCT = "product|sku|item|commodity"
+_MOST_IDS = 12  # columns that are tried
+
+
+def side_of_type(label: str) -> str | None:
+    """Whether a cell of a `type` column means "sites" or "customers"."""
+    words = {"demand": "customer", "demandpoint": "customer", "candidate": "site", "supply": "site"}
+    words |= dict.fromkeys(("distributioncenter", "distributioncentre"), "site")
+    side = side_of(words.get(simplified(label), label)) if len(label) > 1 else None
+    return side if side in ("sites", "customers") else None
 
 
 def is_remark(row: Row, header: Row) -> bool:
@@ -59,25 +75,119 @@ def distinct_labels(sheet: Sheet, cells: Sequence[tuple[Cell, int, object]]) -> 
 
 class NodeTable:
     def __init__(self, sheet: Sheet, named: Mapping[str, str]) -> None:
-        self.sheet = sheet
-        position, self._columns = find_header(sheet, named)
-        self.header = sheet.rows[position]
-        self._rows = self._data_rows(sheet.rows[position + 1 :])
+        self.sheet, self._named = sheet.with_points_split(), named
+        position, self._columns = find_header(self.sheet, named)
+        self.header = self.sheet.rows[position]
+        self._rows = self._data_rows(self.sheet.rows[position + 1 :])
         if not self._rows:
             raise sheet.error(
                 self.header.number, None, "there are no rows under the header. Add some."
             )
         for row in self._rows:
             check_width(sheet, row, len(self.header.cells))
-        if not self.has("id") and 0 not in self._columns.values() and self._rows[0].at(0) != "":
-            self._columns["id"] = 0
-        self.ids = [str(number) for number in range(1, len(self._rows) + 1)]
-        if self.has("id"):
-            self.ids = distinct_labels(
-                sheet, [(cell, row.number, self.title("id")) for row, cell in self._cells("id")]
+        self.notes: list[str] = []
+        self._more_demand: list[Row] = []
+        """Further rows of customers that have one for each product."""
+
+    def _labels(self, column: int) -> list[str]:
+        return [as_label(row.at(column)) for row in self._rows]
+
+    def _is_distinct(self, column: int) -> bool:
+        return len(set(self._labels(column)) - {""}) == len(self._rows)
+
+    @cached_property
+    def _id_columns(self) -> list[int | None]:
+        """Those that could name the rows, the likeliest first. None numbers them from 1."""
+        amounts = {n for role, n in self._columns.items() if role not in ("id", "region")}
+        titles = {n: as_label(cell) for n, cell in enumerate(self.header.cells) if n not in amounts}
+        distinct = [n for n in list(titles)[:_MOST_IDS] if self._is_distinct(n)]
+        keys = [n for n in distinct if names_something(titles[n])]
+        known = self._columns.get("id")
+        if known is not None and "id" in self._named:
+            return [known]
+        first = known
+        if known is None and 0 in titles and self._rows[0].at(0) != "":
+            first = 0 if 0 in distinct or 0 not in self._columns.values() else None
+        is_weak = (
+            first is None
+            or simplified(titles[first]) in _WEAK_IDS
+            or (known is None and not names_something(titles[first]))
+        )
+        if is_weak and first not in distinct and keys:
+            first = keys[0]
+        return list(dict.fromkeys([first, *keys, *distinct, None]))
+
+    @cached_property
+    def ids(self) -> list[str]:
+        if (column := self._id_columns[0]) is None:
+            return [str(number) for number in range(1, len(self._rows) + 1)]
+        title = as_label(self.header.at(column))
+        self._columns["id"] = column
+        if not self._is_distinct(column):
+            self._join_products(column)
+        return distinct_labels(
+            self.sheet, [(row.at(column), row.number, title) for row in self._rows]
+        )
+
+    def _join_products(self, column: int) -> None:
+        titles = [simplified(as_label(cell)) for cell in self.header.cells]
+        product = next((n for n, title in enumerate(titles) if re.match(_PRODUCT, title)), None)
+        if product is None or not self.has("demand"):
+            return
+        same = [n for role, n in self._columns.items() if role != "demand"]
+        first = {tuple(row.at(n) for n in same): row for row in reversed(self._rows)}
+        pairs = {(row.at(column), row.at(product)) for row in self._rows}
+        if len(pairs) == len(self._rows) and len(first) == len(set(self._labels(column))):
+            kept = {row.number for row in first.values()}
+            self._more_demand = [row for row in self._rows if row.number not in kept]
+            self._rows = [row for row in self._rows if row.number in kept]
+            title = self.header.at(product)
+            doubt(
+                f"{self.sheet.path}: the rows are by {title!r}, so each customer's demand is their "
+                "sum. If the products need sites of their own, solve for one at a time."
             )
-        numeric = [role for role in self._columns if role not in ("id", "region")]
-        self._marks = marks_in(cell for role in numeric for _, cell in self._cells(role))
+
+    def namings(self) -> Iterator[NodeTable]:
+        """Itself, and then itself with each other column that could name the rows."""
+        yield self
+        for column in self._id_columns[1:]:
+            other = copy.copy(self)
+            other._columns = {role: n for role, n in self._columns.items() if role != "id"}
+            vars(other).pop("ids", None)
+            other._id_columns = [column]
+            yield other
+
+    def by_type(self) -> tuple[NodeTable, NodeTable]:
+        """The sites and the customers. Without a column that tells them apart, each row is both."""
+        kinds = (
+            [side_of_type(label) for label in self._labels(self._columns["type"])]
+            if self.has("type")
+            else []
+        )
+        if "customers" not in kinds or set(kinds) == {"customers"}:
+            self._columns.pop("type", None)
+            return self, self
+        if None in kinds:
+            title = self.title("type")
+            doubt(
+                f"{self.sheet.path}, column {title!r}: some rows are customers, but "
+                f"{self._labels(self._columns['type'])[kinds.index(None)]!r} is not known, "
+                "so every "
+                f"row is taken for a site too. Write site or customer, or pass --ignore {title!r}."
+            )
+            return self, self
+        sites, customers = copy.copy(self), copy.copy(self)
+        demand = self._labels(self._columns["demand"]) if self.has("demand") else [""] * len(kinds)
+        rows = list(zip(self._rows, kinds, demand, strict=True))
+        sites._rows = [row for row, kind, _ in rows if kind == "sites"]
+        customers._rows = [
+            row for row, kind, own in rows if kind != "sites" or re.search("[1-9]", own)
+        ]
+        sites._columns, customers._columns = dict(self._columns), dict(self._columns)
+        self.notes.append(
+            f"{self.sheet.path}: the column {self.title('type')!r} tells sites from customers."
+        )
+        return sites, customers
 
     def _data_rows(self, rows: list[Row]) -> list[Row]:
         rows = [row for row in rows if not is_remark(row, self.header)]
@@ -108,11 +218,27 @@ class NodeTable:
         return as_label(self.header.at(self._columns[role]))
 
     @property
+    def roles(self) -> dict[str, str]:
+        return {
+            role: self.title(role) for role in sorted(self._columns, key=self._columns.__getitem__)
+        }
+
+    @property
     def unused(self) -> list[str]:
         cells = enumerate(self.header.cells)
         return [
             as_label(cell) for n, cell in cells if cell != "" and n not in self._columns.values()
         ]
+
+    @property
+    def unused_numbers(self) -> list[str]:
+        """Those of the unused columns that hold numbers, and were not left out on purpose."""
+        ignored, titles = (
+            set(map(simplified, self.sheet.ignored)),
+            list(map(as_label, self.header.cells)),
+        )
+        unused = [title for title in self.unused if simplified(title) not in ignored]
+        return [t for t in unused if any(is_number(row.at(titles.index(t))) for row in self._rows)]
 
     def missing(self, role: str, otherwise: str) -> ReliableLocationError:
         titles = some((repr(as_label(cell)) for cell in self.header.cells), 10)
@@ -126,43 +252,76 @@ class NodeTable:
     def _cells(self, role: str) -> list[tuple[Row, Cell]]:
         return [(row, row.at(self._columns[role])) for row in self._rows]
 
-    def _refuse(self, role: str, wrong: Mask, fault: str) -> None:
+    def refuse(self, role: str, wrong: Mask, fault: str) -> None:
         if wrong.any():
-            row, cell = self._cells(role)[int(wrong.argmax())]
-            raise self.sheet.error(row.number, self.title(role), f"{as_label(cell)} {fault}")
+            raise self.fault(role, wrong, fault)
 
-    def _numbers(self, role: str, cells: list[tuple[Row, Cell]] | None = None) -> Floats:
-        cells, title = cells or self._cells(role), self.title(role)
-        numbers = Numbers(self.sheet, (cell for _, cell in cells), self._marks)
+    def fault(self, role: str, wrong: Mask, fault: str) -> ReliableLocationError:
+        row, cell = self._cells(role)[int(wrong.argmax())]
+        return self.sheet.error(row.number, self.title(role), f"{as_label(cell)} {fault}")
+
+    def texts(self, role: str) -> list[str]:
+        return self._labels(self._columns[role])
+
+    @cached_property
+    def _marks(self) -> dict[str, set[str]]:
+        """The decimal marks of each column: by itself, else by the amounts, else by the places."""
+        roles = [role for role in self._columns if role not in TEXT_ROLES]
+        own = {
+            role: (marks_in if role in _PLACE else marks_by_style)(
+                [c for _, c in self._cells(role)]
+            )
+            for role in roles
+        }
+        amounts, places = (
+            set().union(*(own[r] for r in roles if (r in _PLACE) == is_place))
+            for is_place in (False, True)
+        )
+        return {
+            role: own[role] or (places if role in _PLACE else set()) or amounts or places
+            for role in roles
+        }
+
+    def numbers(self, role: str, cells: list[tuple[Row, Cell]] | None = None) -> Floats:
+        cells, title, sheet = cells or self._cells(role), self.title(role), self.sheet
+        if role in ("latitude", "longitude"):  # degrees have no thousands
+            used = {mark for mark in ".," if any(mark in str(cell) for _, cell in cells)}
+            sheet = replace(sheet, decimal=min(used)) if len(used) == 1 else sheet
+        numbers = Numbers(sheet, (cell for _, cell in cells), self._marks[role])
         return np.array([numbers.read(cell, row.number, title) for row, cell in cells])
 
     def amounts(self, role: str) -> Floats:
-        values = self._numbers(role)
-        self._refuse(role, values < 0, "is negative. Give a number from 0 up.")
-        return values
+        values, title = self.numbers(role), self.title(role)
+        self.refuse(role, values < 0, "is negative. Give a number from 0 up.")
+        if role == "demand" and self._more_demand:
+            cells = [(row, row.at(self._columns[role])) for row in self._more_demand]
+            number = {label: n for n, label in enumerate(self.ids)}
+            owners = [number[as_label(row.at(self._columns["id"]))] for row, _ in cells]
+            np.add.at(values, owners, self.numbers(role, cells))
+        if (scale := parsed(title).scale) != 1:
+            self.notes.append(f"{self.sheet.path}: {title!r} is multiplied by {scale:,.10g}.")
+        return values * scale
 
     def regions(self) -> dict[str, str]:
         labels = [as_label(cell) for _, cell in self._cells("region")]
-        self._refuse("region", np.array(labels) == "", "is empty. Give every site its region.")
+        self.refuse("region", np.array(labels) == "", "is empty. Give every site its region.")
         return dict(zip(self.ids, labels, strict=True))
 
-    def probabilities(self) -> Floats:
-        values = self.amounts("failure")
-        bare = np.array([not is_percentage(cell) for _, cell in self._cells("failure")]) & (
-            values > 0
-        )
-        if bare.any() and re.search("%|percent|pct", self.title("failure"), re.IGNORECASE):
-            self._refuse(
-                "failure",
+    def probabilities(self, role: str = "failure") -> Floats:
+        values = self.amounts(role)
+        bare = np.array([not is_percentage(cell) for _, cell in self._cells(role)]) & (values > 0)
+        if bare.any() and re.search("%|percent|pct", self.title(role), re.IGNORECASE):
+            self.refuse(
+                role,
                 bare & (values[bare].max() <= 1),
                 "could be a probability or, as the header says, a percentage. Write it with its % "
                 "sign, or take the % out of the header.",
             )
             values = np.where(bare, values / 100, values)
-        self._refuse("failure", values > 1, "is no probability. For a percentage, add the % sign.")
+        self.refuse(role, values > 1, "is no probability. For a percentage, add the % sign.")
         return values
 
-    def _degrees(self, role: str, hemispheres: str) -> Floats:
+    def degrees(self, role: str, hemispheres: str) -> Floats:
         cells, signs = [], []
         for row, cell in self._cells(role):
             marked = isinstance(cell, str) and re.fullmatch(
@@ -170,44 +329,5 @@ class NodeTable:
             )
             cells.append((row, marked[1] if marked else cell))
             signs.append(-1.0 if marked and marked[2] == hemispheres[1] else 1.0)
-        values = self._numbers(role, cells)
+        values = self.numbers(role, cells)
         return np.where(np.array(signs) < 0, -np.abs(values), values)
-
-    def positions(self, west_positive: bool, trusted: bool) -> tuple[Floats, bool] | None:
-        """(latitude, longitude) and True, or (x, y) and False, or None if the table has neither."""
-        if not (self.has("latitude") and self.has("longitude")):
-            planar = self.has("x") and self.has("y")
-            return (
-                (np.column_stack([self._numbers("x"), self._numbers("y")]), False)
-                if planar
-                else None
-            )
-        latitude, longitude = self._degrees("latitude", "NS"), self._degrees("longitude", "EW")
-        self._refuse(
-            "latitude",
-            np.abs(latitude) > 90,
-            "is outside -90 to 90. Check whether latitude and longitude are swapped; for planar "
-            "coordinates, call the columns x and y.",
-        )
-        self._refuse("longitude", np.abs(longitude) > 180, "is outside -180 to 180. Correct it.")
-        places = np.column_stack([latitude, longitude])
-        if not trusted:
-            self._refuse(
-                "latitude",
-                _look_swapped(places),
-                "looks swapped with its longitude: the place is far from all others, and among "
-                "them the other way round. Swap them, or pass --trust-coordinates.",
-            )
-        return places * [1, -1 if west_positive else 1], True
-
-
-def _look_swapped(places: Floats) -> Mask:
-    middle = np.median(places, axis=0)
-    away = great_circle(places, middle)[:, 0]
-    turned = great_circle(np.clip(places[:, ::-1], (-90, -180), (90, 180)), middle)[:, 0]
-    usual = float(np.median(away))
-    return (
-        (len(places) >= 3)
-        & (away > max(4 * usual, 1000))
-        & (turned < np.minimum(3 * usual, away / 4))
-    )

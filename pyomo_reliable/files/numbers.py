@@ -46,6 +46,22 @@ def marks_in(cells: Iterable[Cell]) -> set[str]:
     return {mark for mark in map(_decimal_mark, cells) if mark}
 
 
+def marks_by_style(cells: list[Cell]) -> set[str]:
+    """As `marks_in`, for one column of amounts. Whoever writes 950 does not write 1.2 as 1.200."""
+    texts = [
+        (cell, parts[1])
+        for cell in cells
+        if isinstance(cell, str) and cell and (parts := _parts(cell))
+    ]
+    doubtful = [(cell, digits) for cell, digits in texts if _EITHER_WAY.fullmatch(digits)]
+    has_hundreds = any(len(digits) == 3 and digits.isdigit() for _, digits in texts)
+    return marks_in(cells) or {
+        _OTHER[digits[-4]]
+        for cell, digits in doubtful
+        if (has_hundreds and digits.endswith("0")) or (cell[0] in "$£" and digits[-4] == ",")
+    }
+
+
 class Numbers:
     """Reads one column or matrix. `elsewhere` are the decimal marks of the file's others."""
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays.types import Floats, Indices
 from ..errors import ReliableLocationError
+from .doubts import doubt
 from .layouts import LAYOUTS, Instance, Misfit, Numbers
 from .text import decode, read_bytes, read_text
 
@@ -70,6 +71,12 @@ def read_benchmark(path: str | Path, format: str | None) -> Instance:
             "table of costs, save it as CSV and pass --format matrix."
         )
     name = _the_one(path, tidy or fitting)
+    if name != "rows" and "rows" in tidy and _spread(tidy["rows"]) < _spread(fitting[name]) / 2:
+        doubt(
+            f"{path}: read as a row of capacities and a row of fixed costs. Confirm that with "
+            f"--format rows; if each site has a line with both, pass --format {name}."
+        )
+        name = "rows"
     fitting[name].notes.insert(0, f"{path}: read in the {name} format.")
     return fitting[name]
 
@@ -77,7 +84,8 @@ def read_benchmark(path: str | Path, format: str | None) -> Instance:
 def _the_one(path: str | Path, fitting: dict[str, Instance]) -> str:
     distinct: dict[bytes, str] = {}
     for name, instance in fitting.items():
-        distinct.setdefault(instance.data["cost"].tobytes(), name)
+        if name != "rows" or len(fitting) == 1:  # its own evidence is weighed afterwards
+            distinct.setdefault(instance.data["cost"].tobytes(), name)
     names = list(distinct.values())
     names = [name for name in names if _can_serve(fitting[name].data)] or names
     if len(names) > 1:
@@ -85,6 +93,12 @@ def _the_one(path: str | Path, fitting: dict[str, Instance]) -> str:
             f"{path}: the numbers fit the layouts {' and '.join(names)}. Say which with --format."
         )
     return names[0]
+
+
+def _spread(instance: Instance) -> float:
+    """How unlike each other the capacities are, and the fixed costs."""
+    amounts = (instance.data.get(name, [0.0]) for name in ("capacity", "fixed_cost"))
+    return float(sum(np.log1p(np.abs(own)).std() for own in amounts))
 
 
 def _can_serve(data: dict[str, Any]) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,7 +11,8 @@ import numpy as np
 
 from ..arrays.types import Floats
 from ..errors import ReliableLocationError, some
-from .columns import respelled, simplified
+from .columns import respelled, role_by_words
+from .headers import parsed, simplified
 
 ROWS = ("customers", "sites")
 _WORDS = {
@@ -31,6 +32,13 @@ def side_of(title: str) -> str | None:
         if re.fullmatch(rf"({words.replace(' ', '|')})s?(id|name|code|no|node|city|zip)?", word):
             return None if word[0] in "ij" and len(word) > 1 else side
     return None
+
+
+def margin_of(title: str) -> str | None:
+    role, is_clear = role_by_words(title)
+    is_numbered = any(map(str.isdigit, simplified(title)))  # as in "Demand 1", which is a customer
+    is_margin = is_clear and not is_numbered and simplified(title) not in ("cost", "costs")
+    return role if is_margin and role in ("capacity", "demand", "fixed_cost") else None
 
 
 def side_of_corner(corner: str) -> str | None:
@@ -72,6 +80,10 @@ class Matrix:
     unlabelled: tuple[bool, bool] = (False, False)
     """The file has none for the rows, or for the columns, so they count from 1."""
     notes: Sequence[str] = field(default=())
+    per_length: str | None = None
+    """Miles or km, if the values are rates that still need their distances."""
+    margins: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Of a transport tableau: each role's amounts, by identifier."""
 
     def turned(self) -> Matrix:
         return Matrix(
@@ -83,7 +95,45 @@ class Matrix:
             self.places[::-1],
             self.unlabelled[::-1],
             self.notes,
+            self.per_length,
+            self.margins,
         )
+
+    def without_margins(self, hints: Hints) -> Matrix:
+        """A row or column of supplies, demands or fixed costs says which way round it is."""
+        matrix = self
+        for _ in range(2):
+            roles = {
+                n: role
+                for n, title in enumerate(matrix.columns)
+                if (role := margin_of(title)) and not hints.knows([title])
+            }
+            if roles and len(roles) < len(matrix.columns):
+                kept = [n for n in range(len(matrix.columns)) if n not in roles]
+                found = {
+                    role: dict(
+                        zip(
+                            matrix.rows,
+                            matrix.values[:, n] * parsed(matrix.columns[n]).scale,
+                            strict=True,
+                        )
+                    )
+                    for n, role in roles.items()
+                }
+                matrix = replace(
+                    matrix,
+                    values=matrix.values[:, kept],
+                    columns=[matrix.columns[n] for n in kept],
+                    side="customers" if "demand" in found else "sites",
+                    margins={**matrix.margins, **found},
+                    notes=[
+                        *matrix.notes,
+                        f"{self.path}: took {some(repr(matrix.columns[n]) for n in roles)} for "
+                        "a margin.",
+                    ],
+                )
+            matrix = matrix.turned()
+        return matrix
 
     def _labelled(self, rows: Sequence[str], columns: Sequence[str]) -> Matrix:
         """In the spelling of these labels. An axis that has none takes them in order."""
@@ -113,7 +163,10 @@ class Matrix:
         wanted = ("customers", "origins" if hubs else "destinations")
         if stated:
             chosen, why = ways[stated == "sites"], "as --rows says"
-        elif fits[0] != fits[1] or not any(fits):
+        elif not any(fits):  # so that the error names the labels that do not match
+            shared = [len({*w.rows} & {*customers}) + len({*w.columns} & {*sites}) for w in ways]
+            chosen, why = ways[shared[1] > shared[0]], "by their identifiers"
+        elif fits[0] != fits[1]:
             chosen, why = ways[fits[1] > fits[0]], "by their identifiers"
         elif self.side:
             chosen, why = ways[self.side not in wanted], "by the headers"
@@ -148,9 +201,11 @@ class Matrix:
                     f"{len(wanted)} identifiers. Label them, or give one for each, in order."
                 )
             if unknown := [repr(label) for label in mine if label not in number]:
+                table = ROWS[axis == "column"] if rows != columns else "sites or customers"
                 raise ReliableLocationError(
-                    f"{self.path}, {axis} {some(unknown)}: the table of sites or customers has no "
-                    f"such identifier. Use the same in both, as in {some(map(repr, wanted), 3)}."
+                    f"{self.path}, {axis} {some(unknown)}: the table of {table} has no such "
+                    f"identifier. Use the same in both, as in {some(map(repr, wanted), 3)}, "
+                    "or name the column that has them with --column id=HEADER."
                 )
             if not absent_is_empty and (absent := [repr(w) for w in wanted if w not in present]):
                 raise ReliableLocationError(

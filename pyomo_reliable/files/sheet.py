@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import ReliableLocationError, some
-from . import delimited, workbook
+from . import delimited, geometry, workbook
 from .cells import Cell, cleaned
 from .text import decode, read_bytes
 
@@ -39,6 +39,8 @@ class Dialect:
     decimal: str | None = None
     skip_rows: tuple[int, ...] | None = ()
     """None for a file that --skip-rows does not apply to."""
+    ignored: tuple[str, ...] = ()
+    """Headers of columns to leave out."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ class Sheet:
     skippable: bool
     bulk: Bulk | None = None
     """Rows that are not among `rows`. Only a reader that asks for it gets any."""
+    ignored: tuple[str, ...] = ()
 
     def row_by_row(self) -> Sheet:
         if self.bulk is None:
@@ -76,6 +79,10 @@ class Sheet:
         rows = delimited.rows_of(self.bulk.text, self.bulk.delimiter, self.path)
         middle = _kept(enumerate(rows, self.bulk.first_number))
         return replace(self, rows=sorted(self.rows + middle), bulk=None)
+
+    def with_points_split(self) -> Sheet:
+        cells = geometry.with_points_split([row.cells for row in self.rows])
+        return replace(self, rows=[Row(r.number, c) for r, c in zip(self.rows, cells, strict=True)])
 
     def leaving_out(self, row: int) -> str:
         return f"leave the row out with --skip-rows {row}" if self.skippable else "delete the row"
@@ -100,16 +107,23 @@ def read_sheet(path: str | Path, dialect: Dialect, in_bulk: bool = False) -> She
     data, delimiter, bulk = read_bytes(file), None, None
     if workbook.is_workbook(data):
         rows = _of_workbook(workbook.sheets_of(data, file), file, name or dialect.sheet)
+    elif (
+        places := geometry.rows_of(text := decode(data, path, dialect.encoding), path)
+    ) is not None:
+        rows, dialect = _kept(enumerate(places, 1)), replace(dialect, decimal=".")
     else:
-        text, delimiter = delimited.with_delimiter(decode(data, path, dialect.encoding))
+        text, delimiter = delimited.with_delimiter(text)
         delimited.check_cell_count(text, delimiter)
         ends = _ends_and_bulk(text, delimiter, path) if in_bulk and not dialect.skip_rows else None
         rows, bulk = ends or (_kept(enumerate(delimited.rows_of(text, delimiter, path), 1)), None)
     rows = [row for row in rows if row.number not in (dialect.skip_rows or ())]
     if len(rows) < 2:
-        raise ReliableLocationError(f"{path}: there is no table. It needs a header row, then data.")
+        raise ReliableLocationError(
+            f"{path} has no rows, so there is no table. It needs a header row, then data."
+        )
     rows = rows if bulk else _moved_left(rows)
-    return Sheet(str(path), rows, delimiter, dialect.decimal, dialect.skip_rows is not None, bulk)
+    can_skip = dialect.skip_rows is not None
+    return Sheet(str(path), rows, delimiter, dialect.decimal, can_skip, bulk, dialect.ignored)
 
 
 def _kept(numbered: Iterable[tuple[int, list[Any]]]) -> list[Row]:

@@ -76,9 +76,14 @@ def replacing(path: str | Path) -> Iterator[Path]:
     """Yields a file to write, which then takes the place of `path` in one step."""
     target = Path(path).resolve()
     try:
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".partial-") as folder:
-            draft = Path(folder, target.name)
+        is_stream = Path(path).exists() and not (Path(path).is_file() or target.is_dir())
+        beside = None if is_stream else target.parent
+        with tempfile.TemporaryDirectory(dir=beside, prefix=".partial-") as folder:
+            draft = Path(folder, Path(path).name)
             yield draft
+            if is_stream:  # a pipe or a device is written to, and stays what it is
+                Path(path).write_bytes(draft.read_bytes())
+                return
             if target.is_file():
                 draft.chmod(target.stat().st_mode)
             os.replace(draft, target)

@@ -11,7 +11,8 @@ from ..errors import InputWarning, some, warn
 from ..models.inputs import check_size
 from .body import Body, forbids, is_text
 from .cells import Cell, as_label, cleaned
-from .columns import SYNONYMS, simplified
+from .columns import SYNONYMS
+from .headers import simplified
 from .nodes import distinct_labels, is_total
 from .numbers import is_number
 from .pairs import Hints, Matrix, side_of_corner

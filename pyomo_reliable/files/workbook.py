@@ -24,6 +24,8 @@ _NO_VALUE = re.compile(
     rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
 
+_PLACEHOLDER = re.compile(rb'<c (r="\w+")[^<>]*><f[^<]*(?:</f>)?<v>0</v></c>')
+
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
@@ -59,12 +61,22 @@ def _with_values_only(data: bytes, path: str | Path) -> io.BytesIO:
             f"{MOST_BYTES:,}. Save only the sheet that is needed."
         )
     marked = rb'<c \1 t="inlineStr"><is><t>' + UNCALCULATED.encode() + b"</t></is></c>"
+    # A program that cannot calculate stores 0 for every formula, and asks the reader to.
+    is_pending = any(
+        b'fullCalcOnLoad="1"' in source.read(n)
+        for n in source.namelist()
+        if n.endswith("workbook.xml")
+    )
     with zipfile.ZipFile(result, "w") as target:
         for name in source.namelist():
             content = source.read(name)
             if "worksheets/" in name:
                 content = _FORMAT_ONLY.sub(b"", content)
                 content = _NO_VALUE.sub(marked, content) if b"<f" in content else content
+                if is_pending and len(_PLACEHOLDER.findall(content)) == len(
+                    re.findall(rb"<f[ >]", content)
+                ):
+                    content = _PLACEHOLDER.sub(marked, content)
             target.writestr(name, content)
     return result
 
@@ -95,14 +107,18 @@ def _xls_sheets(data: bytes) -> Sheets:
     def rows(sheet: Any) -> list[list[Cell]]:
         return [list(map(value, row)) for row in sheet.get_rows()]
 
-    return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
+    return {
+        sheet.name: partial(rows, sheet)
+        for sheet in sorted(book.sheets(), key=lambda sheet: sheet.visibility)
+    }
 
 
 def _cell(value: Any, shown_as: str | None) -> Cell:
     if not isinstance(value, int | float):
         return "" if value is None else str(value)
-    if re.search(r'(?<!["\\])%', shown_as or ""):
-        return Percent(value)
+    if "%" in (shown_as or ""):  # a quoted sign is only printed, and does not multiply by 100
+        is_quoted = "%" not in re.sub(r'"[^"]*"|[\\_*].', "", shown_as or "")
+        return Percent(value / 100 if is_quoted else value)
     if re.fullmatch("00+", shown_as or "") and value == int(value):
         padded = Padded(value)
         padded.text = str(int(value)).zfill(len(shown_as or ""))

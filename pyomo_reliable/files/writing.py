@@ -8,19 +8,38 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from ..errors import require
 from .text import replacing
 
 Table = Sequence[Sequence[object]]
 """A header, and then the rows."""
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def rounded(value: float) -> float:
+    """Without the last digits that only arithmetic leaves, and without the sign of a zero."""
+    return float(f"{value:.12g}") + 0.0
+
+
+def for_json(content: Any) -> Any:
+    """Rounded, and with None for what is unknown or infinite."""
+    if isinstance(content, dict):
+        return {key: for_json(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [for_json(value) for value in content]
+    if isinstance(content, float):
+        return rounded(content) if math.isfinite(content) else None
+    return content
 
 
 def _plain(cell: object) -> object:
     if isinstance(cell, list):
         return "; ".join(map(str, cell))
-    if isinstance(cell, float) and not math.isfinite(cell):
+    if isinstance(cell, float):
+        return rounded(cell) if math.isfinite(cell) else None if math.isnan(cell) else str(cell)
+    if isinstance(cell, int) and abs(cell) >= 10**15:  # a spreadsheet would round it
         return str(cell)
     return cell if cell is None or isinstance(cell, int | float) else str(cell)
 

@@ -134,6 +134,11 @@ def _in_own_units(entry: Any, member: Any) -> Any:
 
 def _check_changeable(member: Any, what: str) -> None:
     kind = member.ctype if is_component(member) else None
+    if is_component(member) and member.parent_component() is None:
+        raise ReliableLocationError(
+            f"{what} names a component that is not part of this model. Use those of the model that "
+            "holds the block."
+        )
     if kind is pyo.Var or (kind is pyo.Param and member.parent_component().mutable):
         return
     if kind is None and not isinstance(member, str) and not hasattr(member, "is_expression_type"):

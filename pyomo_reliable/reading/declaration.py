@@ -138,7 +138,8 @@ class Declaration:
         return type(self._ruled_variables(self.open)) is dict
 
     def _check_ours(self, component: Any, what: str) -> None:
-        if self.owner is not None and component.model() is not self.owner.model():
+        is_orphan = component.parent_component() is None  # its model no longer exists
+        if is_orphan or (self.owner is not None and component.model() is not self.owner.model()):
             raise ReliableLocationError(
                 f"{what} names '{component.name}', which is not part of this model. "
                 "Use the components of the model that holds the block."
@@ -279,7 +280,8 @@ def _is_constructed(thing: Any) -> bool:
         return _is_constructed(list(thing.members))
     if isinstance(thing, list | tuple):
         return all(map(_is_constructed, thing))
-    return not is_component(thing) or thing.parent_component().is_constructed()
+    whole = thing.parent_component() if is_component(thing) else None
+    return whole is None or whole.is_constructed()
 
 
 def _has_functions(thing: Any) -> bool:

@@ -11,7 +11,9 @@ import numpy as np
 from ..engine.evaluation import Evaluation
 from ..errors import ReliableLocationError
 from ..studies.curves import crossover, design_columns
-from .style import BLUE, COLOURS, GREY, ORANGE, axes, literal, with_separators
+from .style import BLUE, COLOURS, GREY, ORANGE, axes, fonts_for, literal, with_separators
+
+_MOST_NAMED = 15
 
 
 def plot_scenarios(evaluation: Evaluation, ax: Any = None) -> Any:
@@ -115,6 +117,44 @@ def plot_frontier(frontier: Any, ax: Any = None, percent: bool = False) -> Any:
     ax.set(ylabel="% of its value at gamma 1" if percent else "change from the usual design")
     with_separators(ax.yaxis)
     ax.legend(frameon=False)
+    return ax
+
+
+def plot_stress(stress: Any, ax: Any = None) -> Any:
+    """From `stress_test`: likelihood against impact, or ranked bars without probabilities."""
+    table = stress["sites"] if isinstance(stress, dict) else stress
+    column = "loss until recovery" if "loss until recovery" in table else "extra cost if down"
+    table = table.dropna(subset=column).sort_values(column, ascending=False)
+    ax, impact = axes(ax), table[column].to_numpy(dtype=float)
+    chance, stops = table["failure probability"].to_numpy(dtype=float), np.isinf(impact)
+    impact = np.where(stops, 1.2 * impact[~stops].max(initial=0.0) or 1.0, impact)
+    names = [
+        literal(site)[:30] + " (cannot operate)" * bool(stop)
+        for site, stop in zip(table["site"], stops, strict=True)
+    ]
+    colours, font = np.where(stops, ORANGE, BLUE), fonts_for("".join(names))
+    if np.isnan(chance).any() or len(set(chance)) < 2:
+        places = -np.arange(min(len(names), _MOST_NAMED))
+        ax.barh(places, impact[:_MOST_NAMED], color=colours[:_MOST_NAMED])
+        ax.set_yticks(places, names[:_MOST_NAMED], fontfamily=font)
+        ax.set(xlabel=column)
+        with_separators(ax.xaxis)
+        return ax
+    ax.scatter(chance, impact, color=colours)
+    for n in np.argsort(-chance * impact)[:_MOST_NAMED]:
+        ax.annotate(
+            names[n],
+            (chance[n], impact[n]),
+            (0, 5),
+            textcoords="offset points",
+            ha="center",
+            fontsize=8,
+            fontfamily=font,
+        )
+    ax.set(xlabel="chance of being down", ylabel=column)
+    ax.margins(0.12)
+    ax.xaxis.set_major_formatter(lambda value, _: f"{100 * round(value, 12) + 0.0:g}%")
+    with_separators(ax.yaxis)
     return ax
 
 

@@ -5,11 +5,12 @@
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("data").textContent);
   const MOST_MOVES = 12;
+  const side = data.sites.length > 200 ? 5 : 13; // of a candidate on the map
   let design = data.designs[0];
   let down = new Set();
 
   const number = (value) =>
-    value.toLocaleString("en-US", { maximumFractionDigits: Math.abs(value) >= 1000 ? 0 : 2 });
+    (Math.abs(value) < 0.005 ? 0 : value).toLocaleString("en-US", { maximumFractionDigits: Math.abs(value) >= 1000 ? 0 : 2 });
   const chance = (value) => `${Number((100 * value).toPrecision(3))}%`;
   const keyOf = (sites) => [...sites].sort((a, b) => a - b).join();
   const nameOf = (k) => (k < design.open.length ? data.sites[design.open[k]] : "unserved");
@@ -74,21 +75,23 @@
   // Each label takes the first side of its site where it meets nothing, or is left to the tooltip.
   function drawLabels(layer, marks) {
     const { width, height } = byId("map").viewBox.baseVal;
+    const size = Math.max(13, (10 * width) / byId("map").clientWidth); // legible on a phone too
+    const line = 1.25 * size;
     const taken = marks.map(({ x, y, r }) => [x - r, y - r, x + r, y + r]);
     const meet = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
     for (const { x, y, r, name } of marks) {
       const letters = [...name];
-      const label = add(layer, "text", {}, letters.length > 28 ? `${letters.slice(0, 27).join("")}…` : name);
+      const label = add(layer, "text", { "font-size": size }, letters.length > 28 ? `${letters.slice(0, 27).join("")}…` : name);
       const w = label.getComputedTextLength();
-      const corners = [[x - w / 2, y - r - 18], [x - w / 2, y + r + 2], [x + r + 4, y - 8], [x - r - 4 - w, y - 8]];
+      const corners = [[x - w / 2, y - r - line - 2], [x - w / 2, y + r + 2], [x + r + 4, y - line / 2], [x - r - 4 - w, y - line / 2]];
       const box = corners
-        .map(([left, top]) => [left, top, left + w, top + 16])
+        .map(([left, top]) => [left, top, left + w, top + line])
         .find((b) => b[0] >= 0 && b[1] >= 0 && b[2] <= width && b[3] <= height && !taken.some((t) => meet(t, b)));
       if (!box) label.remove();
       else {
         taken.push(box);
         label.setAttribute("x", box[0]);
-        label.setAttribute("y", box[3] - 4);
+        label.setAttribute("y", box[3] - line / 4);
       }
     }
   }
@@ -96,8 +99,11 @@
   function drawMap(state, normal) {
     const layer = byId("network");
     layer.replaceChildren();
-    const squares = data.sitePoints.map(([x, y]) => `M${x - 2} ${y - 2}h4v4h-4z`);
-    add(layer, "path", { class: "candidate", d: squares.join("") });
+    data.sitePoints.forEach(([x, y], j) => {
+      if (design.open.includes(j)) return;
+      const square = add(layer, "rect", { class: "candidate", x: x - side / 2, y: y - side / 2, width: side, height: side });
+      add(square, "title", {}, `${data.sites[j]}: not opened`);
+    });
     drawCustomers(layer, state, normal);
     const loads = loadsOf(state);
     const usual = Math.max(...loadsOf(normal).slice(0, -1)) || 1;
@@ -111,7 +117,8 @@
       const risk = data.risk[j] / riskiest;
       const fill = `hsl(${52 * (1 - risk)} 95% ${72 - 30 * risk}%)`;
       const mark = add(layer, "circle", { class: down.has(k) ? "site down" : "site", cx: x, cy: y, r, fill, "data-site": k });
-      add(mark, "title", {}, `${name}: load ${number(loads[k])}, ${chance(data.risk[j])} chance of being down`);
+      const odds = data.risk[j] === null ? "" : `, ${chance(data.risk[j])} chance of being down`;
+      add(mark, "title", {}, `${name}: load ${number(loads[k])}${odds}`);
       mark.addEventListener("click", () => toggle(k));
       if (down.has(k)) add(layer, "path", { class: "cross", d: `M${x - 4} ${y - 4}l8 8m0 -8l-8 8` });
     }
@@ -124,7 +131,7 @@
     outcome.dataset.total = state ? design.fixed + state.cost : "";
     outcome.replaceChildren();
     if (!state) return outcome.append(`${when}, this design cannot meet the demand.`);
-    outcome.append(`${when}, the total is `);
+    outcome.append(`${when}, the total cost is `);
     add(outcome, "b", {}, number(design.fixed + state.cost));
     const extra = down.size ? `, which is ${number(state.cost - normal.cost)} more than normal` : "";
     outcome.append(`${extra}. Unserved demand: ${number(loadsOf(state).at(-1))}.`);
@@ -171,7 +178,7 @@
     add(menu, "option", { value: "" }, "Nothing down");
     for (const [probability, sites] of design.scenarios) {
       const names = sites.length > 3 ? `${sites.length} sites` : sites.map(nameOf).join(", ");
-      add(menu, "option", { value: keyOf(sites) }, `${names} down (${chance(probability)})`);
+      add(menu, "option", { value: keyOf(sites) }, `${names} down (${probability === null ? "the worst" : chance(probability)})`);
     }
     add(menu, "option", { value: "own", hidden: "" }, "Your own choice");
     show();

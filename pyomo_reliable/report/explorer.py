@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..disruption.distributions import needs_probabilities
 from ..engine.recourse.assignment import Assignment
 from ..engine.recourse.base import Service
 from ..files.network import NetworkFile
+from ..files.writing import for_json
 from ..studies.outlook import Outlook
 from .canvas import Canvas
 
@@ -21,7 +23,9 @@ _MOST_FOR_ALL_STATES, _MOST_WITH_MIPS = 7, 3  # open sites
 _NOISE = 1e-9
 
 
-def explorer(source: NetworkFile, chosen: Outlook, usual: Outlook | None) -> str:
+def explorer(
+    source: NetworkFile, chosen: Outlook, usual: Outlook | None, name: str = "Robust design"
+) -> str:
     problem = chosen.subject.problem
     customers: Any = problem.recourse.customers
     nodes = source.network.customers
@@ -29,10 +33,10 @@ def explorer(source: NetworkFile, chosen: Outlook, usual: Outlook | None) -> str
     ends = [trip[-1] for trip in customers] if problem.recourse.name == "hub" else customers
     number = {node: n for n, node in enumerate(nodes)}
     node_of = np.array([number[end] for end in ends])
-    designs = {"Robust design": chosen} | ({"Usual design": usual} if usual else {})
+    designs = {name: chosen} | ({"Usual design": usual} if usual else {})
     data: dict[str, Any] = {
         "sites": list(map(str, problem.sites)),
-        "risk": problem.failure.tolist(),
+        "risk": list(map(problem.chance, range(len(problem.sites)))),
         "customers": list(map(str, nodes)),
         "demand": np.bincount(node_of, chosen.demand, len(nodes)).tolist(),
         "designs": [
@@ -46,12 +50,16 @@ def explorer(source: NetworkFile, chosen: Outlook, usual: Outlook | None) -> str
         ]
         canvas = Canvas(np.vstack(places), source.geographic)
         data["sitePoints"], data["customerPoints"] = map(canvas.points, places)
+        colour = ', and its colour its chance of being down: 0% <span class="ramp"></span>'
+        colour = f"{colour} {problem.failure.max():.1%}" * problem.knows_failure
         picture = canvas.svg() + (
-            '<p class="legend">A site\'s size shows its load, and its colour its chance of being '
-            f'down: 0% <span class="ramp"></span> {problem.failure.max():.1%}. Orange lines are '
-            "customers that have moved, and red dots are unserved.</p>"
+            f'<p class="legend">An open site\'s size shows its load{colour}. Hollow squares are '
+            "candidates that stay closed. Orange lines are customers that have moved, and red dots "
+            "are unserved.</p>"
         )
-    content = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    content = json.dumps(for_json(data), separators=(",", ":"), allow_nan=False).replace(
+        "<", "\\u003c"
+    )
     return (
         "<h2>What if sites fail?</h2><p>Pick a scenario, or click a site to take it down.</p>"
         '<div class="controls"><span id="designs"></span>'
@@ -63,15 +71,19 @@ def explorer(source: NetworkFile, chosen: Outlook, usual: Outlook | None) -> str
 
 def _design(found: Outlook, node_of: Any, nodes: int) -> dict[str, Any]:
     problem = found.subject.problem
-    opened = np.flatnonzero(problem.links.open_sites(found.x))
+    opened = np.flatnonzero(problem.links.built(found.x))
     place = {problem.sites[j]: n for n, j in enumerate(opened.tolist())}
     likeliest = sorted(found.outcomes, key=lambda outcome: -outcome.probability * abs(outcome.cost))
     shown = sorted(likeliest[:_MOST_SCENARIOS], key=lambda outcome: len(outcome.down))
+    shown = [outcome for outcome in shown if set(outcome.down) <= place.keys()]
+    is_likely = needs_probabilities(problem.distribution)
     design: dict[str, Any] = {
         "open": opened.tolist(),
         "fixed": problem.first_cost(found.x),
         "scenarios": [
-            [o.probability, sorted(map(place.__getitem__, o.down))] for o in shown if o.down
+            [o.probability if is_likely else None, sorted(map(place.__getitem__, o.down))]
+            for o in shown
+            if o.down
         ],
     }
     if isinstance(problem.recourse, Assignment):
@@ -87,7 +99,8 @@ def _design(found: Outlook, node_of: Any, nodes: int) -> dict[str, Any]:
         np.add.at(
             amounts,
             node_of,
-            np.column_stack([plan.by_site[:, opened], plan.unmet]) * found.demand[:, None],
+            np.column_stack([plan.by_site[:, opened], plan.unmet])
+            * (found.demand * plan.size)[:, None],
         )
         rows = [
             [[k, float(f"{row[k]:.6g}")] for k in np.flatnonzero(row > _NOISE).tolist()]

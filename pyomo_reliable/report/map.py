@@ -45,7 +45,8 @@ def plot_network(
         member = np.array([[end == label for end in node] for label in labels]) * weight
         weight = member.sum(axis=1)
         shares, unmet = member @ shares / weight[:, None], member @ unmet / weight
-    sites = _places(positions, problem.sites, geographic)
+    sites = _places(positions, problem.places, geographic)
+    shares, failure = shares[:, : len(sites)], problem.failure[: len(sites)] * problem.knows_failure
     customers = _places(
         positions if customer_positions is None else customer_positions, labels, geographic
     )
@@ -64,7 +65,7 @@ def plot_network(
     )
     size = 6 + 70 * np.sqrt(weight / (weight.max(initial=0.0) or 1.0))
     size /= max(1.0, math.sqrt(len(labels) / 100))
-    risk = {"cmap": "YlOrRd", "vmin": 0.0, "vmax": problem.failure.max() or 1.0}
+    risk = {"cmap": "YlOrRd", "vmin": 0.0, "vmax": failure.max() or 1.0}
     ax.scatter(*customers.T, s=size, color="#c9ced6", linewidths=0, zorder=2, label="customer")
     if (short := unmet > 1e-6).any():
         ax.scatter(
@@ -75,11 +76,11 @@ def plot_network(
             zorder=3,
             label="unmet demand",
         )
-    opened, load = problem.links.open_sites(x), weight @ shares
+    opened, load = problem.links.built(x)[: len(sites)], weight @ shares
     ax.scatter(
         *sites[~opened].T,
         s=9,
-        c=problem.failure[~opened],
+        c=failure[~opened],
         marker="s",
         edgecolors=GREY,
         linewidths=0.3,
@@ -89,14 +90,14 @@ def plot_network(
     drawn = ax.scatter(
         *sites[opened].T,
         s=(60 + 200 * load / (load.max() or 1.0))[opened],
-        c=problem.failure[opened],
+        c=failure[opened],
         marker="s",
         edgecolors="black",
         zorder=4,
         **risk,
     )
     ax.scatter([], [], s=70, c="white", marker="s", edgecolors="black", label="open site")
-    if (lost := opened & [site in down for site in problem.sites]).any():
+    if (lost := opened & [site in down for site in problem.places]).any():
         ax.scatter(
             *sites[lost].T, s=190, c="black", marker="x", linewidths=2, zorder=5, label="down"
         )
@@ -112,7 +113,8 @@ def plot_network(
             zorder=6,
             bbox={"fc": "white", "ec": "none", "alpha": 0.75, "pad": 1},
         )
-    ax.figure.colorbar(drawn, ax=ax, label="probability of being down", shrink=0.7)
+    if problem.knows_failure:
+        ax.figure.colorbar(drawn, ax=ax, label="probability of being down", shrink=0.7)
     ax.set_aspect(
         1 / math.cos(math.radians(np.clip(sites[:, 1].mean(), -80, 80))) if geographic else 1
     )

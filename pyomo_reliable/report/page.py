@@ -1,34 +1,39 @@
-"""One self-contained HTML page for a manager."""
+"""One self-contained HTML page for a manager. On it, a cost always includes the fixed costs."""
 
 from __future__ import annotations
 
-import base64
-import io
 import math
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from html import escape
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from ..common.clock import Clock
+from ..disruption.distributions import AtMost
 from ..engine.evaluation import CannotOperate, Evaluation, evaluate
+from ..engine.problem import Problem
 from ..engine.result import MESSAGES, Result
 from ..errors import ReliableLocationError, require, some
 from ..files.network import NetworkFile
 from ..files.text import replacing
-from ..studies import compare, frontier
+from ..studies import compare, cost_of_protection, frontier
 from ..studies.comparison import plain
 from ..studies.outlook import Outlook, outlook
 from ..studies.running import label
+from ..studies.running import table as frame
+from ..studies.stress import Stress, stress
 from ..studies.subject import Subject, subject_of
-from .charts import plot_frontier, plot_scenarios
+from ..studies.tables import cost_rows
+from .charts import plot_frontier, plot_scenarios, plot_stress
 from .explorer import explorer
+from .html import amount, cautions, picture, table, unless_proven
+from .reasons import reasons
 
-_GAMMAS = (0, 0.1, 0.2, 0.4, 0.7, 1)
+_WEIGHTS = (0, 0.1, 0.2, 0.4, 0.7, 1)
 _SECONDS_FOR_A_STUDY = 10.0  # for each solve that only gives context, unless a limit is given
-_WORST_SHOWN = 6
+_FAMILIES = {"ufl": "sites without capacities", "p-median": "a given number of sites"}
+_WORST_SHOWN, _SITES_SHOWN = 6, 30
 
 
 def check_extras() -> None:
@@ -47,91 +52,101 @@ def write_report(
     if solver_options.get("time_limit") is None:
         spent = result.progress[-1].seconds if result.progress else 0.0
         solver_options["time_limit"] = max(_SECONDS_FOR_A_STUDY, 3 * spent)
-    table = compare(subject, progress=False, **solver_options)
+    compared = compare(subject, progress=False, **solver_options)
     clock = Clock(solver_options.get("time_limit"))
     chosen = outlook(subject, subject.design(result.open_sites), clock)
-    usual_sites = table["open"].iloc[0]
+    usual_sites = compared["open"].iloc[0]
     usual = None if usual_sites is None else outlook(subject, subject.design(usual_sites), clock)
-    try:
-        worst = evaluate(plain(subject.problem, "worst_case"), chosen.x, clock)
-    except CannotOperate:
-        worst = None
+    tested = stress(subject, chosen.x, source.recovery_time, _WORST_SHOWN, clock)
+    is_budget = isinstance(subject.problem.distribution, AtMost)
     sections = [
-        "<h1>Reliable network design</h1>",
         _recommendation(result, chosen, usual),
         explorer(source, chosen, usual),
-        _sites(chosen),
-        _comparison(table),
-        _scenarios(worst),
-        _frontier(frontier(subject, _GAMMAS, progress=False, **solver_options)),
-        _footer(subject, source, result),
+        _sites(source, chosen, tested),
+        _costs(chosen),
+        _stress(tested),
+        _comparison(compared),
+        "" if is_budget else _scenarios(chosen, clock),
+        (_protection if is_budget else _frontier)(subject, solver_options),
+        _footer(subject.problem, source, result),
     ]
+    _write(path, "Reliable network design", source, sections)
+
+
+def write_stress_report(
+    path: str | Path, source: NetworkFile, found: Outlook, tested: Stress
+) -> None:
+    """For sites that are given, and not recommended."""
+    sections = [
+        explorer(source, found, None, "This design"),
+        _sites(source, found, tested),
+        _stress(tested),
+    ]
+    _write(
+        path,
+        "Stress test",
+        source,
+        [*sections, f"<footer>{escape(' '.join(source.notes))}</footer>"],
+    )
+
+
+def _write(path: str | Path, title: str, source: NetworkFile, sections: list[str]) -> None:
+    doubts = cautions(f"Check the input. {doubt}" for doubt in source.doubts)
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>Reliable network design</title><style>{_asset('page.css')}</style></head><body>\n"
-        + "\n".join(sections)
+        f"<title>{title}</title><style>{_asset('page.css')}</style></head><body>\n"
+        + "\n".join([f"<h1>{title}</h1>", doubts, *sections])
         + f"\n<script>{_asset('explorer.js')}</script></body></html>\n"
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
 
-def _amount(value: float | None) -> str:
-    if value is None or math.isnan(value):
-        return "not found"
-    return (
-        "cannot operate"
-        if math.isinf(value)
-        else f"{value:,.{0 if abs(value) >= 1000 or value == round(value) else 2}f}"
-    )
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    def line(tag: str, cells: Sequence[object]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
-
-    return "<table>" + line("th", header) + "".join(line("td", row) for row in rows) + "</table>"
-
-
-def _picture(
-    draw: Callable[[Any], Any], description: str, size: tuple[float, float] = (7.5, 3.8)
-) -> str:
-    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
-    draw(figure.subplots())
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have every name in full
-        figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    encoded = base64.b64encode(image.getvalue()).decode()
-    return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'
-
-
-def _caution(statuses: Iterable[str]) -> str:
-    others = sorted(set(statuses) - {"optimal", "exact"})
-    if not others:
-        return ""
-    causes = ", ".join(others).replace("_", " ")
-    return f'<p class="caution">Not all of these figures are proven or exact ({causes}).</p>'
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def _recommendation(result: Result, chosen: Outlook, usual: Outlook | None) -> str:
     sites = result.open_sites
-    listed = f": {escape(some(sites, 30))}" if sites else ""
+    listed = f": {escape(some(sites, _SITES_SHOWN))}" if sites else ""
     text = f"<b>Open {len(sites)} site{'s' * (len(sites) != 1)}{listed}.</b> "
     text += _against_the_usual_design(chosen, usual)
-    cautions = [f'<p class="caution">{escape(line)}</p>' for line in chosen.explanations()]
+    said = list(chosen.explanations())
     if result.status != "optimal":
         gap = f" The gap is {result.gap:.2%}." if math.isfinite(result.gap) else ""
-        cautions.insert(0, f'<p class="caution">{MESSAGES[result.status]}{gap}</p>')
-    return f'<p class="lead">{text}</p>{"".join(cautions)}{_caution([chosen.status])}'
+        said.insert(0, MESSAGES[result.status] + gap)
+    changes = (
+        f"<p>{escape(_changes(chosen, usual))} Every cost on this page includes the fixed "
+        "costs.</p>"
+    )
+    return f'<p class="lead">{text}</p>{cautions(said)}{unless_proven([chosen.status])}{changes}'
+
+
+def _changes(chosen: Outlook, usual: Outlook | None) -> str:
+    if usual is None or usual.open_sites == chosen.open_sites:
+        return ""
+    ours, theirs = chosen.open_sites, usual.open_sites
+    steps = {
+        "adds": [s for s in ours if s not in theirs],
+        "drops": [s for s in theirs if s not in ours],
+    }
+    said = ", and ".join(
+        f"{verb} {some(sites, _SITES_SHOWN)}" for verb, sites in steps.items() if sites
+    )
+    return f"The usual design opens {some(theirs, _SITES_SHOWN) or 'no site'}. This one {said}."
+
+
+def _under_failures(problem: Problem) -> str:
+    return "in the worst state" if isinstance(problem.distribution, AtMost) else "on average"
 
 
 def _against_the_usual_design(chosen: Outlook, usual: Outlook | None) -> str:
     """Two sentences: on normal times, and on failures."""
-    normal = f"In normal times that costs {_amount(chosen.normal_total)}"
+    normal = f"In normal times that costs {amount(chosen.normal_total)}"
     law = label(chosen.subject.problem.distribution)
-    failing = f"Allowing for failures ({escape(law)}), it costs {_amount(chosen.total)} on average"
+    failing = f"Allowing for failures ({escape(law)}), it costs {amount(chosen.total)}"
+    failing += f" {_under_failures(chosen.subject.problem)}"
     if usual is None:
         return f"{normal}. {failing}."
     if usual.open_sites == chosen.open_sites:
@@ -139,7 +154,7 @@ def _against_the_usual_design(chosen: Outlook, usual: Outlook | None) -> str:
 
     def change(ours: float, theirs: float, words: tuple[str, str]) -> str:
         share = f" ({abs(ours / theirs - 1):.1%})" if theirs else ""
-        return f"{_amount(abs(ours - theirs))}{share} {words[ours < theirs]}"
+        return f"{amount(abs(ours - theirs))}{share} {words[ours < theirs]}"
 
     normal += f", which is {change(chosen.normal_total, usual.normal_total, ('more', 'less'))}"
     normal += " than the usual design that ignores failures."
@@ -149,77 +164,157 @@ def _against_the_usual_design(chosen: Outlook, usual: Outlook | None) -> str:
     return f"{normal} {failing}, which is {saving} than the usual design."
 
 
-def _sites(chosen: Outlook) -> str:
+def _sites(source: NetworkFile, chosen: Outlook, tested: Stress) -> str:
+    problem, why = chosen.subject.problem, reasons(source.network, chosen, tested)
+    rooms, rows = chosen.subject.capacity, []
+    for site, q, load, share in chosen.loads():
+        row = {"Site": site, "Why it is open": why[site]}
+        if problem.knows_failure:
+            row["Chance of being down"] = f"{q:.2%}"
+        row |= {"Load": amount(load), "Share of demand": f"{abs(share):.1f}%"}
+        if rooms is not None:
+            room = rooms[problem.sites.index(site)]
+            row |= {"Capacity": amount(room), "Utilisation": f"{abs(load) / (room or 1.0):.0%}"}
+        rows.append(row)
+    listed = table(list(rows[0]), [list(row.values()) for row in rows], 1) if rows else ""
+    return f"<h2>Open sites</h2>{listed}<p>{escape(chosen.unserved_sentence())}</p>"
+
+
+def _costs(chosen: Outlook) -> str:
+    names = "Fixed", "Transport", "Lost demand", "Total cost"
     rows = [
-        (site, f"{q:.2%}", _amount(load), f"{share:.1f}%")
-        for site, q, load, share in chosen.loads()
+        (name, *map(amount, row[1:]))
+        for name, row in zip(names, cost_rows(chosen)[1:], strict=True)
     ]
-    table = _table(["Site", "Chance of being down", "Load", "Share of demand"], rows)
-    return f"<h2>Open sites</h2>{table}<p>{escape(chosen.unserved_sentence())}</p>"
+    failing = f"With failures, {_under_failures(chosen.subject.problem)}"
+    return "<h2>What it costs</h2>" + table(["", "Nothing down", failing], rows)
 
 
-def _asset(name: str) -> str:
-    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+def _stress(tested: Stress) -> str:
+    def shown(rows: list[tuple[Any, ...]]) -> str:
+        kept = [n for n, title in enumerate(rows[0]) if title != "failure probability"]
+        cells = [
+            [
+                some(cell, 3) or "nobody" if isinstance(cell, list) else amount(cell) if n else cell
+                for n, cell in enumerate(row)
+                if n in kept
+            ]
+            for row in rows[1 : _SITES_SHOWN + 1]
+        ]
+        header = [rows[0][n].capitalize() for n in kept]
+        return table(header, cells, header.index("Taken over by"))
+
+    if not tested.singles:
+        return ""
+    singles = tested.site_rows()
+    text = "<h2>Stress test</h2><p>Each site goes down alone, and the others do what they can."
+    if tested.recovery_time is not None:
+        text += " Its exposure is its loss until it recovers, relative to the worst such loss."
+    text += "</p>" + shown(singles)
+    text += picture(
+        lambda ax: plot_stress(frame(singles[1:], columns=singles[0]), ax), "Each site's impact"
+    )
+    if tested.pairs:
+        text += "<p>These pairs hurt most, and often by more than their two parts.</p>"
+        text += shown(tested.pair_rows())
+    return text
 
 
-def _comparison(table: Any) -> str:
+def _comparison(compared: Any) -> str:
     rows = [
         (
-            name,
-            _amount(group["sites"].astype(float).iloc[0]),
-            *map(_amount, group["total"].astype(float)),
+            str(name).replace("gamma", "weight on failures").replace("CVaR", "tail beyond"),
+            amount(group["sites"].astype(float).iloc[0]),
+            *map(amount, group["total"].astype(float)),
         )
-        for name, group in table.groupby("designed for", sort=False)
+        for name, group in compared.groupby("designed for", sort=False)
     ]
+    laws = [
+        law.capitalize() + " failures" * (law == "independent")
+        for law in compared["actual law"].unique()
+    ]
+    worst = (
+        " The worst case is the most costly way in which failures with these probabilities can "
+        "coincide."
+    )
     return (
         "<h2>Designs compared</h2><p>Each row is the best design for one assumption. Each column "
-        "is its expected cost if that assumption holds. The worst case is the most costly way in "
-        "which failures with these probabilities can coincide.</p>"
-        + _caution(table["status"])
-        + _table(
-            ["Designed for", "Sites", "No failures", "Independent failures", "Worst case"], rows
-        )
+        f"is its cost if that assumption holds.{worst * ('Worst case' in laws)}</p>"
+        + unless_proven(compared["status"])
+        + table(["Designed for", "Sites", *laws], rows)
     )
 
 
-def _scenarios(evaluation: Evaluation | None) -> str:
-    if evaluation is None:
+def _scenarios(chosen: Outlook, clock: Clock) -> str:
+    try:
+        found = evaluate(plain(chosen.subject.problem, "worst_case"), chosen.x, clock)
+    except CannotOperate:
         return "<h2>The worst scenarios</h2><p>Some failures leave demand that cannot be met.</p>"
-    worst = sorted(evaluation.scenarios, key=lambda scenario: -scenario.cost)[:_WORST_SHOWN]
+    totals = [s._replace(cost=s.cost + found.first_stage) for s in found.scenarios]
+    whole: Evaluation = replace(found, scenarios=totals, first_stage=0.0)
+    worst = sorted(totals, key=lambda scenario: -scenario.cost)[:_WORST_SHOWN]
     rows = [
-        (some(s.down, 8) or "none", f"{100 * s.probability:.3g}%", _amount(s.cost)) for s in worst
+        (some(s.down, 8) or "none", f"{100 * s.probability:.3g}%", amount(s.cost)) for s in worst
     ]
     return (
         "<h2>The worst scenarios</h2><p>For the recommended design, in the worst case.</p>"
-        + _caution([evaluation.status])
-        + _table(["Sites down", "Probability", "Operating cost"], rows)
-        + _picture(lambda ax: plot_scenarios(evaluation, ax), "Operating cost against probability")
+        + unless_proven([found.status])
+        + table(["Sites down", "Probability", "Total cost"], rows)
+        + picture(
+            lambda ax: plot_scenarios(whole, ax).set_ylabel("total cost"),
+            "Total cost against probability",
+        )
     )
 
 
-def _frontier(table: Any) -> str:
-    columns = table[["gamma", "sites", "cost", "benefit"]].astype(float).itertuples(index=False)
-    rows = [
-        (f"{g:g}", f"{n:g}", _amount(cost), _amount(benefit)) for g, n, cost, benefit in columns
+def _frontier(subject: Subject, solver_options: dict[str, Any]) -> str:
+    found = frontier(subject, _WEIGHTS, progress=False, **solver_options)
+    columns = found[["gamma", "sites", "cost", "benefit"]].astype(float).itertuples(index=False)
+    rows = [(f"{weight:g}", *map(amount, rest)) for weight, *rest in columns]
+    return (
+        "<h2>How much caution pays</h2><p>Each row is the best design for one weight on failures: "
+        "0 ignores them, and 1 plans fully for them.</p>"
+        + unless_proven(found["status"])
+        + table(["Weight on failures", "Sites", "Extra normal cost", "Saved under failures"], rows)
+        + picture(
+            lambda ax: plot_frontier(found, ax).set_xlabel("weight on failures"),
+            "Benefit and cost of caution",
+        )
+    )
+
+
+def _protection(subject: Subject, solver_options: dict[str, Any]) -> str:
+    law = subject.problem.distribution
+    assert isinstance(law, AtMost)
+    found = cost_of_protection(
+        subject, {*range(min(law.k, 3) + 2), law.k}, progress=False, **solver_options
+    )
+    columns = found[["k", "sites", "cost", "worst total", "benefit"]].astype(float)
+    header = [
+        "Sites that may fail together",
+        "Sites",
+        "Extra normal cost",
+        "Cost in the worst state",
+        "Saved there",
     ]
     return (
-        "<h2>How much caution pays</h2><p>Gamma weighs the cost under failures against the normal "
-        "cost: 0 ignores failures, and 1 plans fully for them.</p>"
-        + _caution(table["status"])
-        + _table(["Gamma", "Sites", "Extra normal cost", "Saved under failures"], rows)
-        + _picture(lambda ax: plot_frontier(table, ax), "Benefit and cost against gamma")
+        "<h2>What protection costs</h2><p>Each row is the best design against so many failures, "
+        "beside the usual design.</p>"
+        + unless_proven(found["status"])
+        + table(header, [list(map(amount, row)) for row in columns.itertuples(index=False)])
     )
 
 
-def _footer(subject: Subject, source: NetworkFile, result: Result) -> str:
-    problem, network = subject.problem, source.network
+def _footer(problem: Problem, source: NetworkFile, result: Result) -> str:
+    network, weight = source.network, problem.conservativeness
+    aim = label(problem.distribution) + f", with a weight of {weight:g} on failures" * (weight < 1)
+    if problem.cvar:
+        aim += f", by the mean of the costliest {100 * (1 - problem.cvar):.6g}% of outcomes"
     facts = [
-        f"Model: {source.family}, with {len(network.customers):,} customers and "
-        f"{len(network.sites):,} candidate sites.",
+        f"Model: {_FAMILIES.get(source.family, source.family)}, with {len(network.customers):,} "
+        f"customers and {len(network.sites):,} candidate sites.",
         f"Distances: {source.units}.",
-        f"Optimised for: {label(problem.distribution)}, gamma {problem.conservativeness:g}"
-        + (f", CVaR at {problem.cvar:g}" if problem.cvar else "")
-        + f"; objective {_amount(result.total)}.",
+        f"Optimised for: {aim}; objective {amount(result.total)}.",
         *source.notes,
     ]
     credit = " Outlines: Natural Earth." * source.geographic

@@ -43,4 +43,4 @@ def _font_with(letter: str) -> str | None:
 
 
 def with_separators(axis: Any) -> None:
-    axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    axis.set_major_formatter(lambda value, _: f"{round(value, 12) + 0.0:,.10g}")

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from ..arrays.types import Floats
-from ..disruption.distributions import Distribution, check_distribution
+from ..disruption.distributions import AtMost, Distribution, check_distribution
 from ..engine.evaluation import CannotOperate, evaluate
 from ..engine.problem import Problem
 from ..errors import ReliableLocationError
@@ -73,7 +73,7 @@ def _checked(laws: Laws) -> list[str | Distribution]:
 
 def compare(
     model: Any,
-    laws: Laws = ("none", "independent", "worst_case"),
+    laws: Laws | None = None,
     *,
     executor: Executor | None = None,
     progress: bool = True,
@@ -81,12 +81,24 @@ def compare(
 ) -> Any:
     """Optimise a design for each law, and cost each design under each law.
 
+    By default the laws are "none", "independent" and "worst_case", as far as there are
+    probabilities, and the model's own `AtMost`.
+
     A row per design and law. The regret is against the best of these designs under that law.
     If the model sets `conservativeness` or `cvar`, its own optimum is one more design.
     """
     need_pandas()
     problem, solver = subject_of(model).problem, Solver(**solver_options)
-    return table(comparison_rows(problem, _checked(laws), solver, executor, progress))
+    laws = usual_laws(problem) if laws is None else _checked(laws)
+    return table(comparison_rows(problem, laws, solver, executor, progress))
+
+
+def usual_laws(problem: Problem) -> list[str | Distribution]:
+    laws: list[str | Distribution] = [
+        "none",
+        *["independent", "worst_case"] * problem.knows_failure,
+    ]
+    return laws + [problem.distribution] * isinstance(problem.distribution, AtMost)
 
 
 def comparison_rows(

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..disruption.distributions import GaussianCopula, Mixture
-from ..engine.evaluation import evaluate
+from ..disruption.distributions import AtMost, GaussianCopula, Mixture
+from ..engine.evaluation import design_for, evaluate
 from ..engine.problem import Problem
 from ..errors import ReliableLocationError
 from .comparison import design_row, plain, total_under
@@ -134,4 +134,55 @@ def frontier(
     columns += ["cost %", "status", "open"] + ["error"] * any("error" in row for row in rows)
     return table(
         [{"gamma": g, **row} for g, row in zip(gammas, rows, strict=True)], columns=columns
+    )
+
+
+def _protection_row(problem: Problem, solver: Solver) -> Row:
+    design = design_row(problem, solver)
+    worst, sites = evaluate(problem, design["x"]), problem.open_sites(design["x"])
+    return {
+        "sites": len(sites),
+        "normal total": total_under(problem, design["x"], "none")[0],
+        "worst total": worst.total,
+        "worst state": list(worst.scenarios[0].down),
+        "status": worst_status([design["status"], worst.status]),
+        "open": sites,
+    }
+
+
+def cost_of_protection(
+    model: Any,
+    ks: Iterable[int] = (0, 1, 2),
+    *,
+    executor: Executor | None = None,
+    progress: bool = True,
+    **solver_options: Any,
+) -> Any:
+    """The optimum under `AtMost(k)` for each k, and what it costs with nothing down.
+
+    The cost is the extra over k = 0. The benefit is what the design saves in its worst state,
+    against the worst state of the design for k = 0. The model's `conservativeness` applies.
+    """
+    need_pandas()
+    problem = subject_of(model).problem
+    laws = sorted({AtMost(0), *map(AtMost, ks)}, key=lambda law: law.k)
+    cases = [replace(problem, distribution=law, cvar=None) for law in laws]
+    rows = run_cases(_protection_row, cases, Solver(**solver_options), executor, progress)
+    if "open" in rows[0]:
+        usual = design_for(cases[0], rows[0]["open"])
+        for law, row in zip(laws, rows, strict=True):
+            if "open" in row:
+                cost = problem.sense * (row["normal total"] - rows[0]["normal total"]) + 0.0
+                benefit = (
+                    problem.sense * (total_under(problem, usual, law)[0] - row["worst total"]) + 0.0
+                )
+                row |= {
+                    "cost": cost,
+                    "cost %": percent(cost, rows[0]["normal total"]),
+                    "benefit": benefit,
+                }
+    columns = ["k", "sites", "normal total", "worst total", "cost", "cost %", "benefit"]
+    columns += ["worst state", "status", "open"] + ["error"] * any("error" in row for row in rows)
+    return table(
+        [{"k": law.k, **row} for law, row in zip(laws, rows, strict=True)], columns=columns
     )

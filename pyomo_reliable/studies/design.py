@@ -55,11 +55,11 @@ def site_shares(model: Any, design: Design = None) -> Any:
     return table(share_rows(subject_of(model), design), columns=columns)
 
 
-def share_rows(subject: Subject, design: Design) -> list[tuple[Hashable, float, float]]:
+def share_rows(subject: Subject, design: Design) -> list[tuple[Hashable, float | None, float]]:
     problem, x, weight = subject.problem, subject.design(design), subject.sizes()[1]
     served = weight @ service(problem, x).by_site
     return [
-        (problem.sites[j], float(problem.failure[j]), float(percent(served[j], weight.sum())))
+        (problem.sites[j], problem.chance(j), float(percent(served[j], weight.sum())))
         for j in np.flatnonzero(problem.links.built(x)).tolist()
     ]
 
@@ -104,22 +104,3 @@ def unmet_demand(
             "chance of shortfall": chance,
         }
     )
-
-
-def site_losses(model: Any, design: Design = None) -> Any:
-    """What it costs when each open site alone is down, from the loss that hurts most."""
-    subject = subject_of(model)
-    problem, x = subject.problem, subject.design(design)
-    recourse, everyone = problem.recourse, np.arange(len(problem.sites))
-    normal = recourse.subproblems.cost(x)
-    if normal == np.inf:
-        raise CannotOperate(problem, x, everyone >= 0)
-    rows = []
-    for j in np.flatnonzero(recourse.links.open_sites(x)).tolist():
-        extra, q = (
-            recourse.subproblems.cost(x * recourse.links.alive(everyone != j)) - normal,
-            problem.failure[j],
-        )
-        rows.append((problem.sites[j], q, extra, q * extra if q else 0.0))
-    columns = ["site", "failure probability", "extra cost if down", "times its probability"]
-    return table(sorted(rows, key=lambda row: -row[2]), columns=columns)

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays.types import Floats
 from ..common.clock import UNLIMITED, Clock
 from ..disruption import importance
+from ..disruption.distributions import AtMost
 from ..disruption.laws import Finite
 from ..engine.evaluation import CannotOperate, breakdown_of
 from ..engine.recourse.base import Service
@@ -79,14 +80,14 @@ class Outlook:
         except CannotOperate:
             return None
 
-    def loads(self) -> list[tuple[Hashable, float, float, float]]:
+    def loads(self) -> list[tuple[Hashable, float | None, float, float]]:
         """Each open site, its chance of being down, and its load and share with nothing down."""
         problem, weight = self.subject.problem, self.subject.sizes()[1]
         load, served = self.demand @ self.normal.by_site, weight @ self.normal.by_site
         return [
             (
                 problem.sites[j],
-                float(problem.failure[j]),
+                problem.chance(j),
                 float(load[j]),
                 float(percent(served[j], weight.sum())),
             )
@@ -101,7 +102,10 @@ class Outlook:
         if not self.outcomes:
             return f"Unserved demand: {amount(normal)} with nothing down. Some failures stop it."
         about = "about " * (self.status != "exact")
-        mean = f"{about}{amount(expected)} in expectation"
+        is_one_state = isinstance(self.subject.problem.distribution, AtMost)
+        mean = (
+            f"{about}{amount(expected)} in {'the worst state' if is_one_state else 'expectation'}"
+        )
         return f"Unserved demand: {amount(normal)} with nothing down, {mean}."
 
     def explanations(self) -> Iterator[str]:
@@ -141,7 +145,7 @@ class Outlook:
 
 
 def short(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{float(f'{value:.6g}'):,.10g}"
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{float(f'{value:.6g}') + 0.0:,.10g}"
 
 
 def shortage_sentence(capacity: float, demand: float) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..common.clock import Clock
 from ..common.parallel import run_all, thread_count
-from ..disruption.distributions import Distribution, Scenarios
+from ..disruption.distributions import AtMost, Distribution, Scenarios
 from ..engine import solving
 from ..engine.problem import Problem
 from ..engine.recourse.base import Recourse
@@ -35,6 +35,8 @@ class NoDesign(Exception):
 def label(distribution: str | Distribution) -> str:
     if isinstance(distribution, Scenarios):
         return f"{len(distribution)} scenarios"
+    if isinstance(distribution, AtMost):
+        return f"at most {distribution.k} down"
     return _NAMES.get(str(distribution), str(distribution))
 
 

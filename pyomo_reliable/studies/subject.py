@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 
 from ..arrays.types import Floats
 from ..block import find_block
@@ -19,6 +20,7 @@ from ..models.network import Network
 from ..reading.model import Reading
 
 Design = Iterable[Hashable] | None
+Model: TypeAlias = "BlockData | Network | Subject"
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def plan_rows(found: Outlook) -> dict[str, Rows]:
         "sites": _sites(found),
         "customers": [("customer", "demand", "site", "amount", "backup"), *_customers(found)],
         "scenarios": _scenarios(found),
-        "cost": _cost(found),
+        "cost": cost_rows(found),
     }
 
 
@@ -106,7 +106,7 @@ def _scenarios(found: Outlook) -> Rows:
     return rows
 
 
-def _cost(found: Outlook) -> Rows:
+def cost_rows(found: Outlook) -> Rows:
     problem = found.subject.problem
     fixed = problem.first_cost(found.x) - problem.operating_constant
     penalty = sum(outcome.probability * outcome.penalty for outcome in found.outcomes)

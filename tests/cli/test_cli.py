@@ -91,7 +91,7 @@ def test_names_stay_text_in_the_report_and_the_csv(run):
     assert run(f"solve {DEPOTS} --report out.html --csv out.csv")[0] == 0
     page = Path("out.html").read_text(encoding="utf-8")
     assert "=<script" not in page and "Open 2 sites: Austin, =&lt;script&gt;" in page
-    assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"] * 2
+    assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"] * 3
     rows = list(csv.reader(Path("out.csv").read_text(encoding="utf-8-sig").splitlines()))
     assert rows[2][0] == "'=<script>$x^$"
 

@@ -19,7 +19,12 @@ from pyomo_reliable.common.clock import OutOfTime
 from pyomo_reliable.engine.risk.listed import Listed
 from pyomo_reliable.engine.risk.methods import risk_of
 from pyomo_reliable.engine.search import algorithm, primal_heuristics
-from pyomo_reliable.engine.search.heuristics import greedy, ignoring_failures, local_search
+from pyomo_reliable.engine.search.heuristics import (
+    greedy,
+    ignoring_failures,
+    interchange,
+    local_search,
+)
 from pyomo_reliable.engine.search.state import Step
 from pyomo_reliable.plugins.solver import progress
 from pyomo_reliable.reformulation.recognisers import choose
@@ -213,9 +218,11 @@ def test_a_hard_search_is_repeatable_and_keeps_its_optimum(p, monkeypatch):
     rng = np.random.default_rng(1)
     data = {"failure": rng.uniform(0, 0.2, 40), "penalty": 4000, "p": p}
     network = models.Network(rng.integers(1000, 2000, (40, 40)), 1, 900, **data)
+    runs, run = [], interchange.run
+    monkeypatch.setattr(interchange, "run", lambda *moment: runs.append(run(*moment)))
     first, second = network.solve(threads=1), network.solve(threads=1)
     assert [step[2:] for step in first.progress] == [step[2:] for step in second.progress]
-    assert "local" in {step.phase for step in first.progress}
+    assert runs
     monkeypatch.setattr(primal_heuristics, "HEURISTICS", [])
     assert network.solve().total == pytest.approx(first.total, rel=1e-4)
 

@@ -1,0 +1,59 @@
+"""The pieces of the page: amounts, tables, pictures and cautions."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from html import escape
+from typing import Any
+
+from ..errors import require
+
+
+def amount(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return "not found"
+    if math.isinf(value):
+        return "cannot operate"
+    value = round(value, 2) + 0.0
+    return f"{value:,.{0 if abs(value) >= 1000 or value == round(value) else 2}f}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], words: int | None = None) -> str:
+    """`words` is a column of sentences. On a narrow screen the table scrolls by itself."""
+
+    def line(tag: str, cells: Sequence[object]) -> str:
+        kinds = [' class="words"' * (n == words) for n in range(len(cells))]
+        pairs = zip(kinds, map(escape, map(str, cells)), strict=True)
+        return "<tr>" + "".join(f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in pairs) + "</tr>"
+
+    lines = line("th", header) + "".join(line("td", row) for row in rows)
+    return f'<div class="wide"><table>{lines}</table></div>'
+
+
+def cautions(sentences: Iterable[str]) -> str:
+    return "".join(f'<p class="caution">{escape(sentence)}</p>' for sentence in sentences)
+
+
+def picture(
+    draw: Callable[[Any], Any], description: str, size: tuple[float, float] = (7.5, 3.8)
+) -> str:
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    draw(figure.subplots())
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have every name in full
+        figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'
+
+
+def unless_proven(statuses: Iterable[str]) -> str:
+    others = sorted(set(statuses) - {"optimal", "exact"})
+    if not others:
+        return ""
+    causes = ", ".join(others).replace("_", " ")
+    return f'<p class="caution">Not all of these figures are proven or exact ({causes}).</p>'
