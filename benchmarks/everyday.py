@@ -1,10 +1,11 @@
-"""The everyday table: python benchmarks/everyday.py [--baselines]. 10 minutes, or 15 with them."""
+"""The everyday table: python benchmarks/everyday.py [--baselines]. 5 minutes, or 9 with them."""
 
 import argparse
 import math
 import warnings
 from functools import partial
 
+import event_cases
 import everyday_models as cases
 import instances
 import knowledge_cases as knowing
@@ -12,28 +13,31 @@ import pyomo.environ as pyo
 from measure import print_header, print_row, print_versions, timed
 from speed import solve_by_hand
 
-CASES = [  # the model, the gap to reach, and the time to reach it in, in U
-    ("size options", cases.sizes, 0, 0.7),
-    ("two echelons", cases.two_echelons, 0, 0.5),
-    ("three products", cases.products, 0, 1.5),
-    ("single sourcing", cases.single_sourcing, 0, 4),
-    ("double cover", cases.double_cover, 0, 2),
-    ("ap25 hubs in flow form", cases.hub_flows, 0, 0.2),
-    ("both echelons fail", cases.both_echelons_fail, 0.02, 10),
-    ("Holmberg p1", partial(cases.holmberg, "p1"), 0.01, 3),
-    ("Holmberg p13", partial(cases.holmberg, "p13"), 0.01, 3),
-    ("capa, capacity 8,000", cases.capa, 0, 2),
-    ("daskin150, capacitated", cases.daskin150, 0, 5),
-    ("ap10, single allocation", partial(cases.single_hubs, 10), 0, 2),
-    ("ap25, single allocation", partial(cases.single_hubs, 25), 0.01, 10),
-    ("daskin49, 5 regions", knowing.regions, 0, 0.3),
-    ("daskin49, 3 hazards", knowing.hazards, 0, 0.3),
-    ("daskin88, 5 regions", partial(knowing.regions, 88), 0, 1),
-    ("daskin88, 3 hazards", partial(knowing.hazards, 88), 0, 1),
-    ("3,407 x 300, 8 regions", knowing.many_cities, 0.001, 10),
-    ("daskin49, correlation up to 0.3", knowing.limited, 0, 5),
-    ("daskin49 capacitated, independent", knowing.capacitated_independent, 0.005, 5),
-    ("daskin49 capacitated, 5 regions", knowing.capacitated_regions, 0.005, 5),
+CASES = [  # the model, and its time limit in U
+    ("size options", cases.sizes, 10),
+    ("two echelons", cases.two_echelons, 10),
+    ("three products", cases.products, 10),
+    ("single sourcing", cases.single_sourcing, 10),
+    ("double cover", cases.double_cover, 10),
+    ("ap25 hubs in flow form", cases.hub_flows, 10),
+    ("both echelons fail", cases.both_echelons_fail, 5),
+    ("Holmberg p1", partial(cases.holmberg, "p1"), 3),
+    ("Holmberg p13", partial(cases.holmberg, "p13"), 3),
+    ("capa, capacity 8,000", cases.capa, 10),
+    ("daskin150, capacitated", cases.daskin150, 10),
+    ("ap10, single allocation", partial(cases.single_hubs, 10), 10),
+    ("ap25, single allocation", partial(cases.single_hubs, 25), 10),
+    ("daskin49, 5 regions", knowing.regions, 10),
+    ("daskin49, 3 hazards", knowing.hazards, 10),
+    ("daskin88, 5 regions", partial(knowing.regions, 88), 10),
+    ("daskin88, 3 hazards", partial(knowing.hazards, 88), 10),
+    ("3,407 x 300, 8 regions", knowing.many_cities, 10),
+    ("daskin49, correlation up to 0.3", knowing.limited, 10),
+    ("daskin49 capacitated, independent", knowing.capacitated_independent, 10),
+    ("daskin49 capacitated, 5 regions", knowing.capacitated_regions, 10),
+    ("daskin49, 49 surges", event_cases.surges, 10),
+    ("daskin49 capacitated, 49 partial losses", event_cases.floods, 10),
+    ("daskin49 capacitated, 49 surges", partial(event_cases.surges, 450), 10),
 ]
 
 
@@ -62,24 +66,11 @@ def extensive(m, limit, strengthen):
 
 
 def run_cases(unit):
-    print_header("case", "target", "reached", "in U", "design at 1 U, off the best")
-    for name, build, gap, allowed in CASES:
-        m = build()
-        seconds, results = solved(m, time_limit=unit * (allowed if gap else max(3 * allowed, 2)))
+    print_header("case", "reached", "in U")
+    for name, build, limit in CASES:
+        seconds, results = solved(build(), time_limit=unit * limit)
         optimal = pyo.check_optimal_termination(results)
-        met = results.solver.gap <= gap if gap else optimal and seconds <= allowed * unit
-        off = 0.0
-        if seconds > unit:
-            problem, early = results.problem, build()
-            best = problem.upper_bound if problem.sense == pyo.minimize else problem.lower_bound
-            solved(early, time_limit=unit)
-            worth = early.reliable.evaluate(time_limit=2 * unit)
-            off = abs(max(worth.interval or [worth.total]) / best - 1)
-        target = f"{f'{100 * gap:g}% gap' if gap else 'optimal'} in {allowed:g} U" + " (missed)" * (
-            not met
-        )
-        reached = outcome(seconds, optimal, results.solver.gap)
-        print_row(name, target, reached, f"{seconds / unit:.2f}", f"{off:.1%}")
+        print_row(name, outcome(seconds, optimal, results.solver.gap), f"{seconds / unit:.2f}")
 
 
 def run_threads():

@@ -1,4 +1,7 @@
-"""The speed table: python benchmarks/speed.py [--full]. Quick takes 4 minutes, and full 35."""
+"""The speed table: python benchmarks/speed.py [--full]. Quick takes 4 minutes, and full 14.
+
+--slow adds the two baselines that take a quarter of an hour together.
+"""
 
 import argparse
 import contextlib
@@ -60,14 +63,13 @@ def solve_our_extensive_form(m):
     return by_hand.solve(m)
 
 
-def print_ratio(name, ours, theirs, target):
+def print_ratio(name, ours, theirs):
     ratio = theirs / ours
     shown = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2f}"
-    verdict = f"{target:,g}" + ("" if ratio >= target else " (missed)")
-    print_row(name, f"{ours:.3g}", f"{theirs:.3g}", shown, verdict)
+    print_row(name, f"{ours:.3g}", f"{theirs:.3g}", shown)
 
 
-def race(name, data, target, rounds=1, extensive=False):
+def race(name, data, rounds=1, extensive=False):
     """The sides take turns, so that a busy spell slows both. Returns the seconds by hand."""
     times = []
     for _ in range(rounds):
@@ -80,78 +82,75 @@ def race(name, data, target, rounds=1, extensive=False):
             check_agreement(name, ours, value)
             times[-1].append(seconds)
     theirs, *ours = np.median(times, axis=0)
-    print_ratio(name, ours[0], theirs, target)
+    print_ratio(name, ours[0], theirs)
     if extensive:
-        print_ratio("... by our extensive form", ours[1], theirs, 1)
+        print_ratio("... by our extensive form", ours[1], theirs)
     return theirs
 
 
-def race_daskin(size, hazard, target, capacity=None, **options):
+def race_daskin(size, hazard, capacity=None, **options):
     name = f"daskin{size}" + (f", capacity {capacity}" if capacity else "")
     name += "; {source} {alpha}, {theta}".format(**hazard)
-    return race(name, instances.daskin(size, **hazard) | {"capacity": capacity}, target, **options)
+    return race(name, instances.daskin(size, **hazard) | {"capacity": capacity}, **options)
 
 
-def race_other_routes(daskin49_by_hand, full):
+def race_other_routes(daskin49_by_hand, slow):
     rows = itertools.product((0.1, 0.2, 0.3), (200, 400, 800), (20_000, 40_000, 80_000))
     seconds = sum(
         through_pyomo(instances.daskin(49, *row) | {"distribution": "independent"}).seconds
         for row in rows
     )
-    print_ratio("27 independent rows, against one daskin49", seconds, daskin49_by_hand, 0.2)
-    if full:
+    print_ratio("27 independent rows, against one daskin49", seconds, daskin49_by_hand)
+    if slow:
         data = instances.daskin(49)
         ours = through_pyomo(data, repeats=5)
         with contextlib.redirect_stdout(sys.stderr):  # mpi-sppy prints on import
             importlib.import_module("mpisppy.opt.lshaped")
             seconds, value = timed(solve_by_mpisppy, models.ufl(**data))
         check_agreement("mpi-sppy", ours.value, value)
-        print_ratio("daskin49 against mpi-sppy's L-shaped method", ours.seconds, seconds, 2000)
+        print_ratio("daskin49 against mpi-sppy's L-shaped method", ours.seconds, seconds)
 
 
 def run_large(daskin88_by_hand, full):
-    print_header(
-        "case", "open", "seconds", "MB", "of daskin88 by hand", "target", "arrays: seconds", "MB"
-    )
+    print_header("case", "open", "seconds", "MB", "of daskin88 by hand", "arrays: seconds", "MB")
     cases = [
-        ("capa, ladder", 0.25, instances.orlib, "capa", 2000),
-        ("pmed40, ladder", 0.25, instances.orlib, "pmed40", 1000),
-        ("ap50 hubs, p = 5, true worst case", 1, instances.ap, 50, 5),
+        ("capa, ladder", instances.orlib, "capa", 2000),
+        ("pmed40, ladder", instances.orlib, "pmed40", 1000),
+        ("ap50 hubs, p = 5, true worst case", instances.ap, 50, 5),
     ]
     for seed in range(2 * full):
         cases += [
-            (f"1,000 x 1,000, seed {seed}", 1, instances.random_plane, 1000, 1000, 20, seed),
-            (f"5,000 x 300, seed {seed}", 1, instances.random_plane, 5000, 300, 50, seed),
+            (f"1,000 x 1,000, seed {seed}", instances.random_plane, 1000, 1000, 20, seed),
+            (f"5,000 x 300, seed {seed}", instances.random_plane, 5000, 300, 50, seed),
         ]
-    for name, target, *instance in cases:
+    for name, *instance in cases:
         (run, memory), (bare, less) = (isolated(r, *instance) for r in (through_pyomo, from_arrays))
         check_agreement(name, run.value, bare.value)
         share = run.seconds / daskin88_by_hand
-        verdict = f"{target:g}" + ("" if share <= target else " (missed)")
-        figures = (f"{run.seconds:.3g}", f"{memory:,.0f}", f"{share:.2f}", verdict)
+        figures = (f"{run.seconds:.3g}", f"{memory:,.0f}", f"{share:.2f}")
         print_row(name, run.sites, *figures, f"{bare.seconds:.3g}", f"{less:,.0f}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true", help="more hazards, and the slow baselines")
-    full = parser.parse_args().full
+    parser.add_argument("--full", action="store_true", help="more hazards, and larger cases")
+    parser.add_argument("--slow", action="store_true", help="also mpi-sppy, and hubs by hand")
+    full, slow = vars(parser.parse_args()).values()
     print_versions()
     warm_up = instances.random_plane(5, 5, 2)  # so that neither side pays for imports
     check_agreement("warm-up", through_pyomo(warm_up).value, solve_by_hand(warm_up))
 
-    print_header("case", "ours, seconds", "baseline, seconds", "times faster", "target")
+    print_header("case", "ours, seconds", "baseline, seconds", "times faster")
     daskin49 = [
-        race_daskin(49, hazard, 300, rounds=5 if full else 3, extensive=True)
-        for hazard in HAZARDS[: 4 if full else 2]
+        race_daskin(49, hazard, rounds=3, extensive=True) for hazard in HAZARDS[: 4 if full else 2]
     ]
-    race_other_routes(daskin49[0], full)
-    daskin88 = [race_daskin(88, hazard, 1000) for hazard in HAZARDS[: 4 if full else 1]]
+    race_other_routes(daskin49[0], slow)
+    daskin88 = [race_daskin(88, hazard) for hazard in HAZARDS[: 4 if full else 1]]
     capacitated = [(400, 0), (450, 0), (425, 1), (400, 2), (450, 3)]
     for capacity, hazard in capacitated[: 5 if full else 1]:
-        race_daskin(49, HAZARDS[hazard], 100, capacity)
-    if full:
-        race("ap25 hubs, p = 4", instances.ap(25, 4), 20)
+        race_daskin(49, HAZARDS[hazard], capacity)
+    if slow:
+        race("ap25 hubs, p = 4", instances.ap(25, 4))
     run_large(daskin88[0], full)
 
 

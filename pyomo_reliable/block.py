@@ -1,22 +1,4 @@
-"""`ReliableLocation`: the declaration that sites fail, and the answers read from it.
-
-import pyomo.environ as pyo
-from pyomo_reliable import ReliableLocation
-
-miles = {"Austin": 10, "Albany": 25}
-m = pyo.ConcreteModel()
-m.build = pyo.Var(list(miles), within=pyo.Binary)
-m.ship = pyo.Var(list(miles), within=pyo.NonNegativeReals)
-m.serve = pyo.Constraint(expr=sum(m.ship.values()) == 1)
-m.link = pyo.Constraint(list(miles), rule=lambda m, j: m.ship[j] <= m.build[j])
-m.cost = pyo.Objective(expr=sum(20 * m.build[j] + miles[j] * m.ship[j] for j in miles))
-
-m.reliable = ReliableLocation(
-    open=m.build, failure={"Austin": 0.04, "Albany": 0.01}, penalty={m.serve: 1000}
-)
-pyo.SolverFactory("reliable").solve(m)
-assert m.reliable.open_sites() == ["Albany"]
-"""
+"""`ReliableLocation`: the declaration that sites fail, and the answers read from it."""
 
 from __future__ import annotations
 
@@ -24,7 +6,7 @@ import contextlib
 import html
 import math
 import sys
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -47,6 +29,7 @@ from .reading.provenance import Provenance
 from .reading.structure import Structure
 from .reading.transformed import Transformed
 from .reading.units import scaling_of
+from .typing import BySite, Changes, Components, Events, Number
 
 _ARGUMENTS = (
     "open",
@@ -66,39 +49,75 @@ _ARGUMENTS = (
 class ReliableLocation(ScalarBlock):
     """Declares that the sites of a linear location model can fail.
 
-    Args:
-        open: A Var indexed by site, or a mapping from site to a variable or a list of them.
-            These are chosen before the disruption, and count as 0 while their site is down.
-        failure: Each site's probability of being down: a number, a mapping, a Series, a Param,
-            a sequence in site order, or a function of the site. `Hazards` implies it.
-        penalty: Maps each Constraint that may go unmet to the cost of one unit of shortfall in
-            that row's own units, in any form that `failure` takes.
-        first_stage: Further variables that are chosen before the disruption, and never fail.
-        distribution: "worst_case", "nested", "independent", "none", or an object such as
-            `Regions`, `Hazards`, `MaxCorrelation` or `Scenarios`.
-        conservativeness: The weight of the disrupted cost against the cost with nothing down.
-        cvar: A level such as 0.95, to minimise the mean of the worst 5% of operating cost.
-        demand: Each customer's size, by the index of its row. It is used only in reports, and is
-            needed only if the rows count shares.
-        operating: Variables that look like part of the design, but are meant to be chosen again
-            in each scenario.
+    Each argument is also an attribute, which can be set until the model is transformed. On an
+    `AbstractModel`, those that name components may be functions of the model.
 
-    Each argument is also an attribute, which can be set until the model is transformed.
+    Parameters
+    ----------
+    open
+        What a site loses when it is down: a Var or Disjunct indexed by site, a slice, a list of
+        Vars, or a mapping from site to a variable or a list of them. These are chosen before the
+        disruption, paid in full, and count as 0 while their site is down.
+    failure
+        Each site's probability of being down: a number; a mapping, Series or Param by site; a
+        sequence in site order; or a function of the site. `Hazards` and `AtMost` need none.
+    penalty
+        Maps each Constraint, row, slice, Reference, tuple of rows or Block that may go unmet to the
+        cost of one unit of shortfall in that row's own units, in any form that `failure` takes.
+    first_stage
+        Further variables that are chosen beforehand and never fail; and rows, such as a budget, in
+        which a down site still counts.
+    distribution
+        "worst_case", "nested", "independent", "none", or an object such as `Regions`, `Hazards`,
+        `MaxCorrelation`, `AtMost` or `Scenarios`.
+    conservativeness
+        From 0 to 1: the weight of the disrupted cost against the cost with nothing down.
+    cvar
+        A level such as 0.95, to minimise the mean of the worst 5% of operating cost.
+    demand
+        Each customer's size, by the index of its row. It is used only in reports, and is needed
+        only if the rows count shares.
+    operating
+        Variables that are chosen again in each scenario, and rows in which a down site counts as 0,
+        whatever they look like.
+    events
+        Maps a name to a probability and changes. A change is a mutable Param with the value that it
+        takes, or an operating Var with its cap.
+    when_down
+        Maps a site to the changes that come with its failure, whether or not it is open.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> from pyomo_reliable import ReliableLocation
+    >>> miles = {"Austin": 10, "Albany": 25}
+    >>> m = pyo.ConcreteModel()
+    >>> m.build = pyo.Var(list(miles), within=pyo.Binary)
+    >>> m.ship = pyo.Var(list(miles), within=pyo.NonNegativeReals)
+    >>> m.serve = pyo.Constraint(expr=sum(m.ship.values()) == 1)
+    >>> m.link = pyo.Constraint(list(miles), rule=lambda m, j: m.ship[j] <= m.build[j])
+    >>> m.cost = pyo.Objective(expr=sum(20 * m.build[j] + miles[j] * m.ship[j] for j in miles))
+    >>> m.reliable = ReliableLocation(
+    ...     open=m.build, failure={"Austin": 0.04, "Albany": 0.01}, penalty={m.serve: 1000}
+    ... )
+    >>> results = pyo.SolverFactory("reliable").solve(m)
+    >>> m.reliable.open_sites(), round(m.reliable.evaluate().total, 2)
+    (['Albany'], 54.75)
     """
 
     def __init__(
         self,
-        open: Any,
-        failure: Any = None,
-        penalty: Any = None,
-        first_stage: Any = None,
+        open: Components | Mapping[Any, Components],
+        failure: BySite | None = None,
+        penalty: Mapping[Any, BySite] | Callable[[Any], Mapping[Any, BySite]] | None = None,
+        first_stage: Components | None = None,
         distribution: str | Distribution = "worst_case",
-        conservativeness: float = 1.0,
-        cvar: float | None = None,
-        demand: Any = None,
-        operating: Any = None,
-        events: Any = None,
-        when_down: Any = None,
+        conservativeness: Number = 1.0,
+        cvar: Number | None = None,
+        demand: BySite | None = None,
+        operating: Components | None = None,
+        events: Events | Callable[[Any], Events] | None = None,
+        when_down: Mapping[Any, Changes] | Callable[[Any], Mapping[Any, Changes]] | None = None,
         **block_options: Any,
     ) -> None:
         super().__init__(**block_options)
@@ -191,11 +210,23 @@ class ReliableLocation(ScalarBlock):
         time_limit: float | None = None,
         executor: Executor | None = None,
     ) -> Evaluation:
-        """Cost a list of sites, by default the solved design, under a law, by default the block's.
+        """Cost a design exactly.
 
-        The total is the plain expected value: it ignores `conservativeness` and `cvar`.
-        `time_limit` bounds the search for the worst law and for integer plans, and `executor`
-        shares out scenarios.
+        Parameters
+        ----------
+        design
+            The open sites. By default, the solved design.
+        distribution
+            The law to cost it under. By default, the block's.
+        time_limit
+            In seconds, for the search for the worst law and for integer plans.
+        executor
+            Shares out the scenarios.
+
+        Returns
+        -------
+        Evaluation
+            Its total is the plain expected value: it ignores `conservativeness` and `cvar`.
         """
         clock = Clock(time_limit)
         reading = self._read()
@@ -231,10 +262,19 @@ class ReliableLocation(ScalarBlock):
 
     @contextlib.contextmanager
     def what_if(self, down: Iterable[Hashable]) -> Iterator[float]:
-        """Hold the best plan for the solved design, with these sites down, in your variables.
+        """Hold the best plan for the solved design, with some sites down, in your variables.
 
-        Gives the design's cost plus that plan's, in the model's own sense. Every value is put back
-        afterwards.
+        Your Params have the values of that state too. Everything is put back afterwards.
+
+        Parameters
+        ----------
+        down
+            Sites and events.
+
+        Yields
+        ------
+        float
+            The design's cost plus that plan's, in the model's own sense.
         """
         reading = self._read()
         down = set(site_list(reading.problem, down, "down"))
@@ -244,9 +284,17 @@ class ReliableLocation(ScalarBlock):
             yield reading.problem.sense * cost + 0.0
 
     def add_cuts(self, solver: Any = None) -> int:
-        """Cut off the solved Benders master's point. Returns how many cuts; 0 once converged.
+        """Cut off the solved Benders master's point.
 
-        A legacy persistent solver, such as gurobi_persistent, must be passed to get the cuts.
+        Parameters
+        ----------
+        solver
+            A legacy persistent solver, such as gurobi_persistent, must be passed to get the cuts.
+
+        Returns
+        -------
+        int
+            How many cuts were added; 0 once converged.
         """
         if self._rewrite is None:
             raise ReliableLocationError(

@@ -29,3 +29,11 @@ Changes: TypeAlias = "Iterable[tuple[ComponentBase, Number]] | Mapping[Component
 """Mutable Params with their values, and Vars with their caps."""
 Events: TypeAlias = "Mapping[Hashable, tuple[Number, Changes]]"
 """Each event's probability and changes, by its name."""
+Labels: TypeAlias = (
+    "Mapping[Any, Hashable] | Sequence[Hashable] | Series | Param | Callable[..., Hashable]"
+)
+"""A label for each site."""
+History: TypeAlias = "Table | Mapping[Any, Sequence[float]]"
+"""Past outages: a row for each period, and a column of 0 and 1 for each site."""
+Positions: TypeAlias = "Mapping[Any, Sequence[float]] | DataFrame"
+"""Two coordinates for each label."""

@@ -1,8 +1,11 @@
 """The manual's code runs, and prints what the manual says that it does."""
 
+import doctest
 import os
+import pkgutil
 import re
 import shlex
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -71,3 +74,23 @@ def test_a_notebook_has_its_current_outputs(path, monkeypatch):
     assert shown_in(notebook) == shown_in(nbformat.read(path, as_version=4))
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert {"text/html", "image/png"} <= {kind for o in outputs for kind in o.get("data", ())}
+
+
+MODULES = [
+    module.name
+    for module in pkgutil.walk_packages(pyomo_reliable.__path__, "pyomo_reliable.")
+    if not module.ispkg and ">>> " in Path(find_spec(module.name).origin).read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_the_examples_in_docstrings(name):
+    failed, tried = doctest.testmod(import_module(name))
+    assert tried and not failed
+
+
+def test_the_files_that_the_manual_names_exist():
+    names = {"/".join(path.parts) for path in ROOT.glob("*/**/*.py") if ".venv" not in path.parts}
+    for page in ("explanation.md", "architecture.md"):
+        for name in re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / page).read_text("utf-8")):
+            assert any(known.endswith(f"/{name}") for known in names), (page, name)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays.types import Floats, Mask
 from ..errors import ReliableLocationError, some
+from ..typing import History
 from . import copula, laws
 from .ambiguity import Ambiguity, Budget, Marginals
 from .history import outage_table
@@ -130,7 +131,20 @@ class Exactly(Distribution):
 
 
 class Scenarios(Distribution):
-    """An explicit law: pairs of a probability and the sites that are down. They must sum to 1."""
+    """An explicit law.
+
+    Parameters
+    ----------
+    scenarios
+        Pairs of a probability and the sites and events that are down. The probabilities sum to 1.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import Scenarios, models
+    >>> network = models.Network([[1, 3]], failure=[0.2, 0.1], penalty=50)
+    >>> round(network.evaluate([0, 1], Scenarios([(0.9, []), (0.1, [0, 1])])).total, 2)
+    5.9
+    """
 
     def __init__(self, scenarios: Iterable[tuple[float, Iterable[Hashable]]]) -> None:
         self._scenarios = tuple(_scenario(n, item) for n, item in enumerate(scenarios, 1))
@@ -142,7 +156,7 @@ class Scenarios(Distribution):
             )
 
     @classmethod
-    def from_history(cls, history: Any, sites: Sequence[Hashable] | None = None) -> Scenarios:
+    def from_history(cls, history: History, sites: Sequence[Hashable] | None = None) -> Scenarios:
         """Each period of a table of outages, equally likely. `sites` renames the columns."""
         labels, down = outage_table(history, sites)
         law = laws.equally_likely(~down)
@@ -192,7 +206,23 @@ def _scenario(number: int, item: Any) -> tuple[float, tuple[Hashable, ...]]:
 
 @dataclass(frozen=True, repr=False)
 class AtMost(Distribution):
-    """The worst state with at most `k` sites and events down."""
+    """The worst state with at most `k` sites and events down.
+
+    It needs no probabilities. If `failure` is given, only its zeros count, as sites that never
+    fail. `conservativeness` weighs the worst state against normal operation.
+
+    Parameters
+    ----------
+    k
+        A whole number from 0 up. Past the number of sites, it means all of them.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import AtMost, models
+    >>> network = models.Network([[1, 3]], failure=[0.2, 0.1], penalty=50)
+    >>> round(network.evaluate([0, 1], AtMost(1)).total, 2)
+    3.0
+    """
 
     k: int
     needs_probabilities = False
@@ -234,6 +264,18 @@ class Mixture(Distribution):
     """The nested law with probability `beta`, otherwise independence.
 
     The marginals are kept, and every correlation is exactly `beta` times its largest value.
+
+    Parameters
+    ----------
+    beta
+        From 0 to 1.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import Mixture, models
+    >>> network = models.Network([[1, 3]], failure=[0.2, 0.1], penalty=50)
+    >>> round(network.evaluate([0, 1], Mixture(0.5)).total, 2)
+    4.22
     """
 
     beta: float
@@ -247,7 +289,22 @@ class Mixture(Distribution):
 
 @dataclass(frozen=True)
 class Sample(Distribution):
-    """`size` seeded draws from another law, taken as the law itself."""
+    """Seeded draws from another law, taken as the law itself.
+
+    Parameters
+    ----------
+    of
+        The law to draw from.
+    size, seed
+        Of the sample.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import Sample, models
+    >>> network = models.Network([[1, 3]], failure=[0.2, 0.1], penalty=50)
+    >>> [s.down for s in network.evaluate([0, 1], Sample("nested", size=500)).scenarios]
+    [(), (0,), (0, 1)]
+    """
 
     of: str | Distribution = "independent"
     size: int = 200
@@ -291,6 +348,21 @@ class GaussianCopula(Distribution):
     """Correlated normals that aim at `beta` times the largest correlations. For evaluation only.
 
     The evaluation is sampled, and its `achieved_beta` is the share that the copula really reaches.
+
+    Parameters
+    ----------
+    beta
+        From 0 to 1.
+    size, seed
+        Of the sample.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import GaussianCopula, models
+    >>> network = models.Network([[1, 3]], failure=[0.2, 0.1], penalty=50)
+    >>> found = network.evaluate([0, 1], GaussianCopula(0.5))
+    >>> found.status, round(found.achieved_beta, 2)
+    ('sampled', 0.5)
     """
 
     beta: float

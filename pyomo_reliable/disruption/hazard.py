@@ -5,15 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays.types import Floats
 from ..errors import InputWarning, ReliableLocationError, warn
+from ..typing import Table
 
 EARTH_RADIUS = {"miles": 3959.0, "km": 3959.0 * 1.609344}
 _FAR = 6.0  # in units of theta: the hazard has faded to a quarter of a percent of alpha
 
 
-def great_circle(origins: Any, destinations: Any = None, units: str = "miles") -> Floats:
+def great_circle(origins: Table, destinations: Table | None = None, units: str = "miles") -> Floats:
     """The distance from each origin to each destination, both given as (latitude, longitude)."""
     if units not in EARTH_RADIUS:
         raise ReliableLocationError(f"units is {units!r}. Use 'miles' or 'km'.")
@@ -40,7 +42,7 @@ def _positions(points: Any) -> Floats:
     return positions
 
 
-def hazard(distance: Any, alpha: Any, theta: Any) -> Floats:
+def hazard(distance: ArrayLike, alpha: ArrayLike, theta: ArrayLike) -> Floats:
     """Each site's failure probability, `alpha * exp(-distance / theta)`.
 
     For several sources give `distance` one column per source, and `alpha` and `theta` one value
@@ -78,7 +80,7 @@ def hazard(distance: Any, alpha: Any, theta: Any) -> Floats:
         return -np.expm1(np.log1p(-hit).sum(axis=1))
 
 
-def worst_case_correlation(failure: Any) -> Floats:
+def worst_case_correlation(failure: ArrayLike | dict[Any, float]) -> Floats:
     """The correlations between failures under the nested law (Lu, Ran and Shen, equation 4).
 
     A site that always or never fails has no variance; its correlation with others is given as 0.

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays.types import Floats, Mask
 from ..errors import ReliableLocationError
+from ..typing import History
 from .hazard import correlation_from_joint, worst_case_correlation
 
 
@@ -44,7 +45,7 @@ def outage_table(history: Any, sites: Sequence[Hashable] | None) -> tuple[list[A
 
 
 def estimate_failure(
-    history: Any, sites: Sequence[Hashable] | None = None, confidence: float | None = None
+    history: History, sites: Sequence[Hashable] | None = None, confidence: float | None = None
 ) -> dict[Any, float]:
     """Each site's share of periods down, ready to pass as `failure`.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays.types import Floats
 from ..common import values
 from ..errors import ReliableLocationError, some
+from ..typing import BySite, History, Labels, Number, Table
 from . import history, laws
 from .ambiguity import Ambiguity, CauseMarginals, Marginals, PairLimits
 from .distributions import Distribution
@@ -40,19 +41,29 @@ class _ByCauses(Distribution):
 class Regions(_ByCauses):
     """The worst case within each region, and independence between regions.
 
-    `region_of` maps each site to its region: a mapping, Series, Param, sequence or function.
+    Parameters
+    ----------
+    region_of
+        The region of each site and event: a mapping, Series, Param, sequence or function.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import Regions, models
+    >>> network = models.Network([[1, 3]], failure=[0.2, 0.1], penalty=50)
+    >>> round(network.evaluate([0, 1], Regions(["east", "west"])).total, 2)
+    2.34
     """
 
-    def __init__(self, region_of: Any) -> None:
+    def __init__(self, region_of: Labels) -> None:
         if isinstance(region_of, str | Real) or region_of is None:
             raise ReliableLocationError(
                 f"region_of is {region_of!r}. Give a mapping or a function from site to region."
             )
-        self.region_of = region_of
+        self.region_of: Any = region_of
 
     @classmethod
     def from_history(
-        cls, table: Any, sites: Sequence[Hashable] | None = None, threshold: float = 0.5
+        cls, table: History, sites: Sequence[Hashable] | None = None, threshold: float = 0.5
     ) -> Regions:
         """Group the sites that fail together. `sites` renames the columns.
 
@@ -84,12 +95,25 @@ class Regions(_ByCauses):
 
 
 class Hazards(_ByCauses):
-    """Independent causes, each with the worst correlation, and independent `local` failures.
+    """Independent causes, each with the worst correlation. Any of them can take a site down.
 
-    `causes` maps a name to each site's chance of being struck, in any form that `failure` takes.
+    Parameters
+    ----------
+    causes
+        Maps a name to each site's chance of being struck, in any form that `failure` takes. A cause
+        brings an event too, if it gives that a probability.
+    local
+        Each site's chance of failing by itself.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import Hazards, models
+    >>> network = models.Network([[1, 3]], failure=[0.2, 0.1], penalty=50)
+    >>> round(network.evaluate([0, 1], Hazards({"storm": [0.2, 0.1]})).total, 2)
+    6.1
     """
 
-    def __init__(self, causes: Mapping[Hashable, Any], local: Any = 0) -> None:
+    def __init__(self, causes: Mapping[Any, BySite], local: BySite = 0) -> None:
         if not hasattr(causes, "items"):
             raise ReliableLocationError(
                 f"causes is a {type(causes).__name__}. Map each cause's name to its "
@@ -153,17 +177,29 @@ class Hazards(_ByCauses):
 class MaxCorrelation(Distribution):
     """The worst law with the block's probabilities whose correlations are at most `limit`.
 
-    `limit` is from 0 to 1: a number, a matrix or DataFrame by site, or a function of two sites.
+    Parameters
+    ----------
+    limit
+        From 0 to 1: a number, a matrix or DataFrame by site, or a function of two sites.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import MaxCorrelation, models
+    >>> network = models.Network([[1, 3]], failure=[0.2, 0.1], penalty=50)
+    >>> round(network.evaluate([0, 1], MaxCorrelation(0.25)).total, 2)
+    3.75
     """
 
-    def __init__(self, limit: Any) -> None:
+    def __init__(
+        self, limit: Number | Table | Mapping[Any, Any] | Callable[[Any, Any], float]
+    ) -> None:
         if isinstance(limit, str | Real) or limit is None:
             _check_limit(limit, "")
-        self.limit = limit
+        self.limit: Any = limit
 
     @classmethod
     def from_history(
-        cls, table: Any, confidence: float = 0.95, sites: Sequence[Hashable] | None = None
+        cls, table: History, confidence: float = 0.95, sites: Sequence[Hashable] | None = None
     ) -> MaxCorrelation:
         """An upper confidence limit for each pair's correlation. `sites` renames the columns."""
         labels, limits = history.correlation_limits(table, sites, confidence)

@@ -59,8 +59,9 @@ class Evaluation:
     total: float
     """The first stage plus the expected operating cost."""
     first_stage: float
+    """The design's own cost."""
     scenarios: Sequence[Scenario] = field(repr=False)
-    """From fewest sites down to most. Empty if `total` is over too many to list."""
+    """Each a probability, what is down, and the operating cost. Empty if too many to list."""
     open_sites: Sequence[Hashable]
     status: str = "exact"
     """'exact', 'sampled', or 'bounded' if states were too many to search or to list."""

@@ -35,6 +35,7 @@ class Result:
     """Values are in the model's own sense. Only the status 'optimal' promises an optimum."""
 
     status: str
+    """optimal, infeasible, unbounded, time_limit, interrupted, bounded or sampled."""
     total: float | None
     """The objective of the design found, if any; for the status 'sampled', an estimate."""
     open_sites: Sequence[Hashable]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays.types import Floats
 from ..disruption.distributions import Distribution
@@ -66,9 +67,9 @@ def read_network(
     flows: File | None = None,
     history: File | None = None,
     confidence: float | None = None,
-    epicenter: Any = None,
-    alpha: Any = None,
-    theta: Any = None,
+    epicenter: ArrayLike | None = None,
+    alpha: ArrayLike | None = None,
+    theta: ArrayLike | None = None,
     units: str = "miles",
     columns: Mapping[str, str] | None = None,
     west_positive: bool = False,
@@ -91,7 +92,9 @@ def read_network(
     """Read a table of sites, which are also the customers unless those have their own file.
 
     The arguments match the flags of the command line, which docs/files.md describes. Further
-    `options` go to `Network`, and take the place of the columns of the same name.
+    `options` go to `Network`, and take the place of the columns of the same name. `otherwise` is
+    the law to take if the files have no probabilities. Each doubt is an `InputWarning`, or with
+    `strict` an error.
     """
     for name, choice, choices in (
         ("format", format, FORMATS),

@@ -12,31 +12,104 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..block import ReliableLocation
+from ..typing import BySite, Table
 from .inputs import by_label
 from .network import Network
 from .single_hubs import allocate_nodes
 
 
-def ufl(cost: Any, fixed_cost: Any, demand: Any = 1.0, **options: Any) -> pyo.ConcreteModel:
-    """Uncapacitated facility location. `cost` is customers by sites, per unit of demand."""
+def ufl(cost: Table, fixed_cost: BySite, demand: BySite = 1.0, **options: Any) -> pyo.ConcreteModel:
+    """Uncapacitated facility location.
+
+    Parameters
+    ----------
+    cost
+        Customers by sites, per unit of demand.
+    fixed_cost, demand
+        By site, and by customer.
+    **options
+        The keywords of `Network`. With `failure`, the model has its block as `m.reliable`.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import models
+    >>> m = models.ufl([[1, 6], [5, 4]], [5, 8], failure=[0.2, 0.01], penalty=100)
+    >>> round(m.reliable.evaluate([1]).total, 2)
+    19.9
+    """
     return build(Network(cost, demand, fixed_cost, **options))
 
 
-def p_median(cost: Any, p: int, demand: Any = 1.0, **options: Any) -> pyo.ConcreteModel:
-    """Open exactly `p` sites. `cost` is customers by sites, per unit of demand."""
+def p_median(cost: Table, p: int, demand: BySite = 1.0, **options: Any) -> pyo.ConcreteModel:
+    """A given number of sites, without fixed costs.
+
+    Parameters
+    ----------
+    cost
+        Customers by sites, per unit of demand.
+    p
+        How many sites to open.
+    demand
+        By customer.
+    **options
+        The keywords of `Network`. With `failure`, the model has its block as `m.reliable`.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import models
+    >>> m = models.p_median([[1, 6], [5, 4]], 1, failure=[0.2, 0.01], penalty=100)
+    >>> round(m.reliable.evaluate([1]).total, 2)
+    11.9
+    """
     return build(Network(cost, demand, p=p, **options))
 
 
 def capacitated(
-    cost: Any, demand: Any, capacity: Any, fixed_cost: Any = 0.0, **options: Any
+    cost: Table, demand: BySite, capacity: BySite, fixed_cost: BySite = 0.0, **options: Any
 ) -> pyo.ConcreteModel:
-    """Capacitated location, with fixed costs or `p=` sites, and split or `single_source=True`."""
+    """Capacitated location, with fixed costs or `p=` sites, and split or `single_source=True`.
+
+    Parameters
+    ----------
+    cost
+        Customers by sites, per unit of demand.
+    demand
+        By customer.
+    capacity, fixed_cost
+        By site.
+    **options
+        The keywords of `Network`. With `failure`, the model has its block as `m.reliable`.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import models
+    >>> m = models.capacitated([[1, 6]], 10, [8, 8], failure=[0.1, 0], penalty=100)
+    >>> round(m.reliable.evaluate([0, 1]).total, 2)
+    42.8
+    """
     return build(Network(cost, demand, fixed_cost, capacity=capacity, **options))
 
 
-def hub(distance: Any, flow: Any, fixed_cost: Any = 0.0, **options: Any) -> pyo.ConcreteModel:
-    """Hubs, with fixed costs or `p=` hubs and three `factors=`. `single_source=True` gives each
-    node one hub.
+def hub(
+    distance: Table, flow: Table, fixed_cost: BySite = 0.0, **options: Any
+) -> pyo.ConcreteModel:
+    """Hubs, with fixed costs or `p=` hubs. `single_source=True` gives each node one hub.
+
+    Parameters
+    ----------
+    distance, flow
+        Node to node. The option `factors` weighs collection, transfer and distribution.
+    fixed_cost
+        By node.
+    **options
+        The keywords of `Network`. With `failure`, the model has its block as `m.reliable`.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import models
+    >>> m = models.hub([[0, 4], [4, 0]], [[0, 1], [0, 0]], p=1, failure=0.1, penalty=50)
+    >>> round(m.reliable.evaluate([0]).total, 2)
+    8.6
     """
     return build(Network(distance, fixed_cost=fixed_cost, flow=flow, **options))
 

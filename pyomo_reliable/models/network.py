@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from pyomo.opt import OptSolver
 from scipy import sparse
 
 from ..arrays.program import Program
@@ -29,6 +30,7 @@ from ..engine.result import Result, summarise
 from ..errors import InputWarning, ReliableLocationError, some, warn
 from ..plugins.mip_solvers.mip import master_solver
 from ..plugins.solver.progress import on_a_terminal
+from ..typing import BySite, Table
 from . import single_hubs
 from .allocation import Allocation
 from .inputs import amounts, check_size, labelled_matrix, positions
@@ -42,45 +44,73 @@ class Fortification:
     A hardened site shows in the answers as, for example, "Austin (hardened)".
     """
 
-    cost: Any
-    failure: Any = 0.0
+    cost: BySite
+    failure: BySite = 0.0
     budget: float | None = None
 
 
 class Network:
     """Customers, sites and costs as arrays. The family follows from the arguments given.
 
-    Args:
-        cost: Customers by sites, per unit of demand; inf forbids a pair. A DataFrame's labels name
-            the customers and sites; otherwise they count from 0. For hubs, node to node.
-        demand, fixed_cost, capacity: A number, or one per customer or site, in any form that
-            `ReliableLocation` takes for `failure`.
-        p: Open exactly this many sites.
-        single_source: Serve each customer from one site, under capacities or through hubs.
-        flow: Node to node. Giving it makes this a hub problem.
-        factors: For hubs, the weights of collection, transfer and distribution.
-        failure: Each site's probability of being down.
-        penalty: The cost of a unit of unmet demand, by customer (for hubs, by origin).
-        must_open, must_close: Sites.
-        forbidden: Pairs of a customer and a site that may not serve it.
-        fortify: A `Fortification`.
-        customers, sites: Labels for the rows and columns of `cost`.
-        distribution, conservativeness, cvar: As for `ReliableLocation`.
+    Amounts by customer or by site take any form that `ReliableLocation` takes for `failure`.
+
+    Parameters
+    ----------
+    cost
+        Customers by sites, per unit of demand; inf forbids a pair. A DataFrame's labels name the
+        customers and sites; otherwise they count from 0. For hubs, node to node.
+    demand, fixed_cost, capacity
+        By customer, or by site.
+    p
+        Open exactly this many sites.
+    single_source
+        Serve each customer from one site, under capacities or through hubs.
+    flow
+        Node to node. Giving it makes this a hub problem.
+    factors
+        For hubs, the weights of collection, transfer and distribution.
+    failure
+        Each site's probability of being down.
+    penalty
+        The cost of a unit of unmet demand, by customer (for hubs, by origin).
+    must_open, must_close
+        Sites.
+    forbidden
+        Pairs of a customer and a site that may not serve it.
+    fortify
+        Which sites can be hardened.
+    customers, sites
+        Labels for the rows and columns of `cost`.
+    distribution, conservativeness, cvar
+        As for `ReliableLocation`.
+    kept_share
+        The share of its capacity that a site keeps while it is down.
+    surge
+        The factor on a customer's demand while its own site is struck, open or not. That is the
+        site with the customer's label, or else the one that is cheapest to serve it from.
+
+    Examples
+    --------
+    >>> from pyomo_reliable import models
+    >>> network = models.Network([[1, 6], [5, 4]], 1, [5, 8], failure=[0.2, 0.01], penalty=100)
+    >>> result = network.solve()
+    >>> result.status, result.open_sites, round(result.total, 2)
+    ('optimal', [1], 19.9)
     """
 
     def __init__(
         self,
-        cost: Any,
-        demand: Any = 1.0,
-        fixed_cost: Any = 0.0,
+        cost: Table,
+        demand: BySite = 1.0,
+        fixed_cost: BySite = 0.0,
         *,
         p: int | None = None,
-        capacity: Any = None,
+        capacity: BySite | None = None,
         single_source: bool = False,
-        flow: Any = None,
+        flow: Table | None = None,
         factors: tuple[float, float, float] = (1.0, 1.0, 1.0),
-        failure: Any = None,
-        penalty: Any = None,
+        failure: BySite | None = None,
+        penalty: BySite | None = None,
         must_open: Iterable[Hashable] = (),
         must_close: Iterable[Hashable] = (),
         forbidden: Iterable[tuple[Hashable, Hashable]] = (),
@@ -90,8 +120,8 @@ class Network:
         distribution: str | Distribution = "worst_case",
         conservativeness: float = 1.0,
         cvar: float | None = None,
-        kept_share: Any = 0.0,
-        surge: Any = 1.0,
+        kept_share: BySite = 0.0,
+        surge: BySite = 1.0,
     ) -> None:
         self._is_labelled = hasattr(cost, "columns") or not (customers is None or sites is None)
         if flow is not None:
@@ -211,8 +241,9 @@ class Network:
         return table
 
     def _add_hardened_sites(self, fortify: Fortification) -> None:
-        some_only = isinstance(fortify.cost, Mapping) or hasattr(fortify.cost, "iloc")
-        chosen = list(fortify.cost.keys()) if some_only else list(self.sites)
+        cost: Any = fortify.cost
+        some_only = isinstance(cost, Mapping) or hasattr(cost, "iloc")
+        chosen = list(cost.keys()) if some_only else list(self.sites)
         self.place = np.append(self.place, positions(chosen, self.sites, "fortify")).astype(int)
         self.hardening = np.append(self.hardening, amounts(fortify.cost, chosen, "fortify's cost"))
         self.failure = np.append(self.failure, values.probabilities(fortify.failure, chosen))
@@ -244,7 +275,7 @@ class Network:
 
     def solve(
         self,
-        mip_solver: Any = "highs",
+        mip_solver: str | OptSolver = "highs",
         rel_gap: float = 1e-4,
         time_limit: float | None = None,
         threads: int | None = None,

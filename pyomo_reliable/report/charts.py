@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..engine.evaluation import Evaluation
+from ..engine.result import Result
 from ..errors import ReliableLocationError
 from ..studies.curves import crossover, design_columns
 from .style import BLUE, COLOURS, GREY, ORANGE, axes, fonts_for, literal, with_separators
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+    from pyomo.opt import SolverResults
+
 _MOST_NAMED = 15
 
 
-def plot_scenarios(evaluation: Evaluation, ax: Any = None) -> Any:
+def plot_scenarios(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
     """The staircase of operating cost against probability, from most sites down to fewest."""
     if not evaluation.scenarios:
         raise ReliableLocationError("This evaluation lists no scenarios. Evaluate under a Sample.")
@@ -55,7 +61,7 @@ def plot_scenarios(evaluation: Evaluation, ax: Any = None) -> Any:
     return ax
 
 
-def plot_regret(table: Any, by: str | None = None, ax: Any = None) -> Any:
+def plot_regret(table: DataFrame, by: str | None = None, ax: Axes | None = None) -> Axes:
     """Each design's regret under each law from `compare`, or its mean `by` a column of `sweep`."""
     if "designed for" in table:
         regrets = table.pivot(index="actual law", columns="designed for", values="regret")
@@ -92,7 +98,7 @@ def plot_regret(table: Any, by: str | None = None, ax: Any = None) -> Any:
     return ax
 
 
-def plot_correlation(curve: Any, ax: Any = None) -> Any:
+def plot_correlation(curve: DataFrame, ax: Axes | None = None) -> Axes:
     """From `correlation_curve`: each design's total against beta, and where two cross."""
     ax, names = axes(ax), design_columns(curve)
     for name, colour in zip(names, itertools.cycle(COLOURS)):
@@ -105,7 +111,7 @@ def plot_correlation(curve: Any, ax: Any = None) -> Any:
     return ax
 
 
-def plot_frontier(frontier: Any, ax: Any = None, percent: bool = False) -> Any:
+def plot_frontier(frontier: DataFrame, ax: Axes | None = None, percent: bool = False) -> Axes:
     """From `frontier`: benefit and cost against gamma, or their percentages of the largest."""
     ax, suffix = axes(ax), " %" * percent
     for name, colour, label in (
@@ -120,7 +126,7 @@ def plot_frontier(frontier: Any, ax: Any = None, percent: bool = False) -> Any:
     return ax
 
 
-def plot_stress(stress: Any, ax: Any = None) -> Any:
+def plot_stress(stress: dict[str, DataFrame] | DataFrame, ax: Axes | None = None) -> Axes:
     """From `stress_test`: likelihood against impact, or ranked bars without probabilities."""
     table = stress["sites"] if isinstance(stress, dict) else stress
     column = "loss until recovery" if "loss until recovery" in table else "extra cost if down"
@@ -158,7 +164,7 @@ def plot_stress(stress: Any, ax: Any = None) -> Any:
     return ax
 
 
-def plot_convergence(results: Any, ax: Any = None) -> Any:
+def plot_convergence(results: SolverResults | Result, ax: Axes | None = None) -> Axes:
     """The bounds at each iteration, in the results of `SolverFactory("reliable")` or `Network`."""
     steps = getattr(results, "progress", None)
     if not steps:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,23 +12,27 @@ from ..arrays.types import Floats
 from ..engine.evaluation import site_list
 from ..errors import ReliableLocationError, require
 from ..studies.design import service
-from ..studies.subject import Design, subject_of
+from ..studies.subject import Design, Model, subject_of
+from ..typing import Positions
 from . import outlines
 from .style import BLUE, GREY, axes, fonts_for, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_LABELS = 30
 
 
 def plot_network(
-    model: Any,
-    positions: Any,
+    model: Model,
+    positions: Positions,
     design: Design = None,
     down: Iterable[Hashable] = (),
     *,
-    customer_positions: Any = None,
+    customer_positions: Positions | None = None,
     geographic: bool = True,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Draw who serves whom while the sites `down` are down, with each site's risk as its colour.
 
     `positions` maps sites, and customers unless they have their own, to (latitude, longitude), or

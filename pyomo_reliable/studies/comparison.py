@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..arrays.types import Floats
 from ..disruption.distributions import AtMost, Distribution, check_distribution
@@ -26,7 +26,10 @@ from .running import (
     table,
     worst_status,
 )
-from .subject import subject_of
+from .subject import Model, subject_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Laws = Sequence[str | Distribution]
 
@@ -72,13 +75,13 @@ def _checked(laws: Laws) -> list[str | Distribution]:
 
 
 def compare(
-    model: Any,
+    model: Model,
     laws: Laws | None = None,
     *,
     executor: Executor | None = None,
     progress: bool = True,
     **solver_options: Any,
-) -> Any:
+) -> DataFrame:
     """Optimise a design for each law, and cost each design under each law.
 
     By default the laws are "none", "independent" and "worst_case", as far as there are
@@ -156,14 +159,14 @@ def _two_designs(laws: Laws, problem: Problem, solver: Solver) -> Row:
 
 
 def sweep(
-    build: Callable[..., Any],
+    build: Callable[..., Model],
     cases: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]],
     laws: Laws = ("worst_case", "independent"),
     *,
     executor: Executor | None = None,
     progress: bool = True,
     **solver_options: Any,
-) -> Any:
+) -> DataFrame:
     """Compare the designs for two laws on `build(**case)`, for every case.
 
     `cases` is a list of keyword mappings, or one mapping of lists whose product is taken. A law's

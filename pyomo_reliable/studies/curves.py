@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,13 +16,16 @@ from ..engine.problem import Problem
 from ..errors import ReliableLocationError
 from .comparison import design_row, plain, total_under
 from .running import Row, Solver, label, need_pandas, percent, run_cases, table, worst_status
-from .subject import Design, subject_of
+from .subject import Design, Model, subject_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _TENTHS = tuple(n / 10 for n in range(11))
 
 
 def correlation_curve(
-    model: Any,
+    model: Model,
     betas: Iterable[float] = _TENTHS,
     designs: Mapping[str, Design] | None = None,
     *,
@@ -30,7 +33,7 @@ def correlation_curve(
     executor: Executor | None = None,
     progress: bool = True,
     **solver_options: Any,
-) -> Any:
+) -> DataFrame:
     """The total of each design as failures go from independent (beta 0) to nested (beta 1).
 
     `designs` maps names to lists of sites; by default they are the optima for independence and for
@@ -75,7 +78,7 @@ def design_columns(curve: Any) -> list[str]:
     ]
 
 
-def crossover(curve: Any) -> float | None:
+def crossover(curve: DataFrame) -> float | None:
     """The beta at which a curve's first two designs change places, by linear interpolation.
 
     That is exact for the mixture. None if one design is never worse.
@@ -108,13 +111,13 @@ def _frontier_row(problem: Problem, solver: Solver) -> Row:
 
 
 def frontier(
-    model: Any,
+    model: Model,
     gammas: Iterable[float] = _TENTHS,
     *,
     executor: Executor | None = None,
     progress: bool = True,
     **solver_options: Any,
-) -> Any:
+) -> DataFrame:
     """The optimum for each `conservativeness`, with what it saves and what it costs.
 
     The benefit is the saving under the model's law, and the cost is the extra with nothing down,
@@ -151,13 +154,13 @@ def _protection_row(problem: Problem, solver: Solver) -> Row:
 
 
 def cost_of_protection(
-    model: Any,
+    model: Model,
     ks: Iterable[int] = (0, 1, 2),
     *,
     executor: Executor | None = None,
     progress: bool = True,
     **solver_options: Any,
-) -> Any:
+) -> DataFrame:
     """The optimum under `AtMost(k)` for each k, and what it costs with nothing down.
 
     The cost is the extra over k = 0. The benefit is what the design saves in its worst state,

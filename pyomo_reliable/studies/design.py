@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +17,10 @@ from ..engine.recourse.base import Service
 from ..engine.risk.base import SAMPLE_SIZE
 from ..errors import BoundWarning, warn
 from .running import percent, table
-from .subject import Design, Subject, subject_of
+from .subject import Design, Model, Subject, subject_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _NOISE = 1e-9
 
@@ -49,7 +52,7 @@ def _services(
         yield scenario, service(problem, x, scenario.down)
 
 
-def site_shares(model: Any, design: Design = None) -> Any:
+def site_shares(model: Model, design: Design = None) -> DataFrame:
     """Each open site's probability of being down, and its share of demand with nothing down."""
     columns = ["site", "failure probability", "share of demand %"]
     return table(share_rows(subject_of(model), design), columns=columns)
@@ -65,8 +68,8 @@ def share_rows(subject: Subject, design: Design) -> list[tuple[Hashable, float |
 
 
 def backup_chains(
-    model: Any, design: Design = None, distribution: str | Distribution | None = None
-) -> Any:
+    model: Model, design: Design = None, distribution: str | Distribution | None = None
+) -> DataFrame:
     """Who serves each customer in each scenario. The site is None for what no site serves."""
     subject = subject_of(model)
     problem = subject.problem
@@ -86,8 +89,8 @@ def backup_chains(
 
 
 def unmet_demand(
-    model: Any, design: Design = None, distribution: str | Distribution | None = None
-) -> Any:
+    model: Model, design: Design = None, distribution: str | Distribution | None = None
+) -> DataFrame:
     """Each customer's expected unmet demand, and the chance that any of it goes unmet."""
     subject = subject_of(model)
     demand = subject.sizes()[0]

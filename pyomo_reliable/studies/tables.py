@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from ..engine.evaluation import under
 from ..errors import BoundWarning, warn
 from .outlook import Outlook, outlook
 from .running import need_pandas, table
-from .subject import Design, subject_of
+from .subject import Design, Model, subject_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Rows = list[tuple[Any, ...]]
 """A header, and then the rows."""
@@ -22,12 +25,12 @@ _NOISE = 1e-9
 
 
 def plan(
-    model: Any,
+    model: Model,
     design: Design = None,
     distribution: str | Distribution | None = None,
     *,
     time_limit: float | None = None,
-) -> dict[str, Any]:
+) -> dict[str, DataFrame]:
     """The tables "sites", "customers", "scenarios" and "cost" of a design.
 
     A customer's backup is where its share goes while that one site is down.
@@ -38,7 +41,7 @@ def plan(
 
 
 def outlook_of(
-    model: Any, design: Design, distribution: str | Distribution | None, time_limit: float | None
+    model: Model, design: Design, distribution: str | Distribution | None, time_limit: float | None
 ) -> Outlook:
     subject = subject_of(model)
     x = subject.design(design)

@@ -100,14 +100,14 @@ def test_stopping_early_returns_the_best_design_and_true_bounds(monkeypatch, con
     m = models.ufl(**data.example())
     optimum, record = solve(m).problem.upper_bound, Search.record
 
-    def stop_at_the_second_step(search, phase):
+    def stop_at_the_first_step(search, phase):
         record(search, phase)
-        if len(search.steps) == 2 and condition == Condition.userInterrupt:
+        if len(search.steps) == 1 and condition == Condition.userInterrupt:
             raise KeyboardInterrupt
-        if len(search.steps) == 2:
+        if len(search.steps) == 1:
             monkeypatch.setattr(Clock, "elapsed", 2000.0)
 
-    monkeypatch.setattr(Search, "record", stop_at_the_second_step)
+    monkeypatch.setattr(Search, "record", stop_at_the_first_step)
     results = solve(m, time_limit=1000)
     lower, upper = results.problem.lower_bound, results.problem.upper_bound
     assert results.solver.termination_condition == condition

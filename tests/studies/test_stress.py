@@ -59,7 +59,7 @@ def test_without_probabilities_and_with_an_event():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_against_enumeration(family):
     oracle, case = (
-        make(FAMILIES[family](np.random.default_rng(2))) for make in (Oracle, lambda c: c)
+        make(FAMILIES[family](np.random.default_rng(0))) for make in (Oracle, lambda c: c)
     )
     x = max((x for x in oracle.designs() if math.isfinite(oracle.value(x, "nested"))), key=sum)
     m = declare(case)

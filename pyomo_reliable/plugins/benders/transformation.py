@@ -44,7 +44,23 @@ _CLOSE = 1e-7  # relative; solvers that go through files print about eight digit
 @pyo.TransformationFactory.register(NAME, doc="A Benders master problem, to extend by add_cuts().")
 @document_kwargs_from_configdict("CONFIG")
 class BendersForm(Rewriter):
-    """Adds `theta`, `cuts` and `objective` to the `ReliableLocation`."""
+    """`reliable.benders`: the model becomes a master problem, and you drive the loop.
+
+    It adds `theta`, `cuts`, `first_stage_cost` and `objective` to the `ReliableLocation`.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> from pyomo_reliable import models
+    >>> m = models.ufl([[1, 6], [5, 4]], fixed_cost=[5, 8], failure=[0.2, 0.01], penalty=100)
+    >>> pyo.TransformationFactory("reliable.benders").apply_to(m)
+    >>> solver = pyo.SolverFactory("highs")
+    >>> results = solver.solve(m)
+    >>> while m.reliable.add_cuts():
+    ...     results = solver.solve(m)
+    >>> round(pyo.value(m.reliable.objective), 2)
+    19.9
+    """
 
     CONFIG = ConfigDict(NAME)
     CONFIG.declare(

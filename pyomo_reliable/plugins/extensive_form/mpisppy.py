@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.block import BlockData
 
 from ...block import untransformed_block
 from ...errors import ReliableLocationError, require
@@ -22,7 +23,7 @@ class ScenarioCreator:
     minimises, so a profit is negated; `sense` times its objective is the author's.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: BlockData) -> None:
         reading = untransformed_block(model)._read(model)
         reading.check()
         listing = list_scenarios(reading, "The export to mpi-sppy")

@@ -75,7 +75,22 @@ def _outline(stages: Stages, live_bounds: Mask) -> bytes:
 @pyo.TransformationFactory.register(NAME, doc="One MILP with a block for each failure scenario.")
 @document_kwargs_from_configdict("CONFIG")
 class ExtensiveForm(Rewriter):
-    """Adds `scenario[s]`, `probability[s]`, `down[s]` and `objective` to the `ReliableLocation`."""
+    """`reliable.extensive_form`: one MILP, with a copy of the operation for each scenario.
+
+    It adds `scenarios`, `scenario`, `probability`, `down`, `shortfall`, `operating_cost`,
+    `implied_link`, `first_stage_cost` and `objective` to the `ReliableLocation`. Under `AtMost`,
+    the probabilities are 0, and `worst_cost` bounds each scenario's cost.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> from pyomo_reliable import models
+    >>> m = models.ufl([[1, 6], [5, 4]], fixed_cost=[5, 8], failure=[0.2, 0.01], penalty=100)
+    >>> pyo.TransformationFactory("reliable.extensive_form").apply_to(m)
+    >>> results = pyo.SolverFactory("highs").solve(m)
+    >>> round(pyo.value(m.reliable.objective), 2)
+    19.9
+    """
 
     CONFIG = ConfigDict(NAME)
     CONFIG.declare(

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.common.config import document_kwargs_from_configdict
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution as PyomoSolution
@@ -61,7 +62,20 @@ class Solved(NamedTuple):
 
 @pyo.SolverFactory.register("reliable", doc=DOC)
 class ReliableSolver:
-    """Options can be given to the factory, set in `options`, or passed to `solve`."""
+    """`SolverFactory("reliable")`: finds the true worst case, and changes only values.
+
+    Options can be given to the factory, set in `options`, or passed to `solve`. The results have
+    the bounds as `problem.lower_bound` and `problem.upper_bound`, and the gap as `solver.gap`.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> from pyomo_reliable import models
+    >>> m = models.ufl([[1, 6], [5, 4]], fixed_cost=[5, 8], failure=[0.2, 0.01], penalty=100)
+    >>> results = pyo.SolverFactory("reliable").solve(m, rel_gap=1e-6)
+    >>> pyo.check_optimal_termination(results), round(results.problem.upper_bound, 2)
+    (True, 19.9)
+    """
 
     CONFIG = CONFIG
     name = type = "reliable"
@@ -71,7 +85,7 @@ class ReliableSolver:
         self.options = Bunch()
 
     @document_kwargs_from_configdict(CONFIG)
-    def solve(self, model: Any, **options: Any) -> SolverResults:
+    def solve(self, model: BlockData, **options: Any) -> SolverResults:
         """Solve a model that has a `ReliableLocation` block, reading its data afresh."""
         return self.run(model, options).results
 

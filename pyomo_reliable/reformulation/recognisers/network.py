@@ -1,6 +1,6 @@
 """A proof that nested scenarios are the worst: a min-cost flow that fails only at its sources.
 
-docs/method.md has the argument. This needs no fast path: such a model takes the general one, but
+docs/explanation.md has the argument. It needs no fast path: such a model takes the general one, but
 with no search for the worst law.
 """
 
