@@ -111,7 +111,7 @@ def with_points_split(rows: Rows) -> Rows:
         return rows
     cells = [str(row[column]) if column < len(row) else "" for row in rows[start:]]
     points = [
-        list(hit.groups()) if (hit := _POINT.fullmatch(cell)) else [cell] * 2 for cell in cells
+        list(hit.groups()) if (hit := _POINT.fullmatch(cell)) else [cell, ""] for cell in cells
     ]
     numbers = [
         list(map(float, p)) for p in points if all(re.fullmatch(r"-?\d+\.?\d*", w) for w in p)

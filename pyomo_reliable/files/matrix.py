@@ -42,8 +42,7 @@ def pairs_in(sheet: Sheet, hints: Hints) -> Matrix:
 
 def is_tableau(sheet: Sheet) -> bool:
     """Whether it has supplies along one edge, and demands along the other."""
-    top = {margin_of(as_label(row.cells[-1])) for row in sheet.rows[:5]}
-    top |= {margin_of(as_label(row.cells[-2])) for row in sheet.rows[:5] if len(row.cells) > 2}
+    top = {margin_of(as_label(cell)) for row in sheet.rows[:5] for cell in row.cells[1:][-50:]}
     side = {margin_of(as_label(row.at(0))) for row in sheet.rows[2:][-3:] if row.filled > 1}
     return any(
         one in top and other in side

@@ -200,7 +200,11 @@ class NodeTable:
             if position == 0:  # parameters or units under the header
                 return bool(place) and placeless and row.at(name) == ""
             apart = row.number > rows[-2].number + 1 or ": " in as_label(row.at(0))
-            return is_total(row.at(name)) or (row.filled == 1 and apart and len(self._columns) > 1)
+            return (
+                is_total(row.at(name))
+                or is_total(row.at(0))
+                or (row.filled == 1 and apart and len(self._columns) > 1)
+            )
 
         for position in (0, -1):
             while len(rows) > 1 and is_aside(position):
@@ -277,10 +281,16 @@ class NodeTable:
             set().union(*(own[r] for r in roles if (r in _PLACE) == is_place))
             for is_place in (False, True)
         )
-        return {
-            role: own[role] or (places if role in _PLACE else set()) or amounts or places
-            for role in roles
-        }
+        if self.sheet.delimiter == ";" and not (amounts or self.sheet.decimal):
+            amounts = places if not self._has_round_thousands(roles) else set()
+        else:
+            amounts = amounts or places
+        return {r: own[r] or (places if r in _PLACE else set()) or amounts for r in roles}
+
+    def _has_round_thousands(self, roles: list[str]) -> bool:
+        """Such as 9.000. Places are often pasted from elsewhere, so their points settle nothing."""
+        cells = (cell for role in roles if role not in _PLACE for _, cell in self._cells(role))
+        return any(re.fullmatch(r"[1-9]\d{0,2}\.\d00", str(cell)) for cell in cells)
 
     def numbers(self, role: str, cells: list[tuple[Row, Cell]] | None = None) -> Floats:
         cells, title, sheet = cells or self._cells(role), self.title(role), self.sheet

@@ -314,6 +314,7 @@ def test_a_doubt_is_spoken_or_refused(solve, message, strict):
     [
         ("--p 1", {"main": towns("id,lon,lat", "{0},{1},{2}", Topeka=(0, 0))}, 2, "row 5.*0, 0"),
         ("--p 1", beside(sites="site,fixed cost,x,y\n"), 2, "sites.csv has no rows"),
+        ("", {"main": lines("id;fixed cost;lat;lon", "A;9.000;52.52;13.4")}, 2, "--decimal"),
         ("--p 4", beside(), 3, "only 3 sites"),
         ("--p 1 --must-open A --must-open B", beside(), 3, "2 sites must open"),
         ("--p 3 --must-close A", beside(), 3, "1 must close"),

@@ -49,3 +49,8 @@ def test_every_route_agrees_with_enumeration(family, seed, number):
         design = spelling.design() + [1] * len(sketch.events)
         normal = oracle.operating(design, [0] * len(oracle.sites))
         assert spelling.cost_of_the_plan() == pytest.approx(normal, abs=1e-2), route.__name__
+
+
+def test_a_saving_that_is_named_through_an_unpriced_total():
+    """`saved + 0.5 * spent <= 3`, where only `saved` has a price, and both are not negative."""
+    test_every_route_agrees_with_enumeration("assignment", 71, 1)

@@ -3,11 +3,14 @@
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 
 
 class Naming:
-    def __init__(self, model, gates, rng):
+    def __init__(self, model, gates, rng, changing=()):
+        """`changing` are the Params that events change."""
+        self._changing = set(map(id, changing))
         self.model, self.rng, self._gates = model, rng, set(map(id, gates))
         self._names, self._priced = [], []
         self.looks_like_stock = False
@@ -60,12 +63,12 @@ class Naming:
         unit = self._pick(1.0, size, pyo.value(group[0][0])) if 1e-2 < size < 1e3 else size
         parts, shift = [factor / unit * variable for factor, variable in group], 0
         if all(id(v) in self._gates for _, v in group) and self.rng.random() < 0.4:
-            shift = sum(pyo.value(factor) for factor, _ in group)  # it counts what is not open
+            shift = sum(factor for factor, _ in group)  # it counts what is not open
             parts, unit = [factor / unit * (1 - v) for factor, v in group], -unit
         name = pyo.Var(within=self._domain(sum(parts), group, unit))
         self.model.names.add_component(f"n{len(self._names)}", name)
         rising = way * unit > 0
-        if way and self.rng.random() < 0.5 and (rising or name.lb is None or shift):
+        if way and self.rng.random() < 0.5 and (rising or name.lb is None or pyo.value(shift)):
             row = self.model.definitions.add(
                 (0, name - sum(parts), None) if rising else (None, name - sum(parts), 0)
             )
@@ -77,6 +80,8 @@ class Naming:
         return 1, unit * name + shift
 
     def _domain(self, expression, group, unit):
+        if self._changing & set(map(id, identify_mutable_parameters(expression))):
+            return pyo.Reals
         low, high = compute_bounds_on_expr(expression)
         whole = all(v.is_integer() and pyo.value(f) / unit % 1 == 0 for f, v in group)
         signed = low is None or low < 0

@@ -28,7 +28,8 @@ class Spelling:
         self._write_demands()
         self._write_limits()
         self._write_objective()
-        self.naming = Naming(m, list(self.x.values()) if not self._gdp else self.x, self.rng)
+        changing = [param for changes in self._changes.values() for param, _ in changes]
+        self.naming = Naming(m, self.x if self._gdp else list(self.x.values()), self.rng, changing)
         self.naming.apply(self._pick(0, 1, 3, 8))
         if self._gdp:
             pyo.TransformationFactory(self._gdp).apply_to(m)

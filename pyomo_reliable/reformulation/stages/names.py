@@ -177,7 +177,8 @@ class _Candidates:
             above, below = ends.min(axis=0) + noise >= lower, ~exceeds(ends.max(axis=0), upper)
         total_only = ~self._peers(self.is_unknown & (lower >= 0))
         gain = (self.price < 0) & below & (self.in_row(self.site >= 0) == 0)
-        return (above & below) | (total_only & (((self.price > 0) & above) | gain)), above & below
+        gain &= ~self._peers(self.is_unknown & (lower >= 0) & (self.price != 0))
+        return (above & below) | (total_only & (self.price > 0) & above) | gain, above & below
 
     def _despite_a_loss(self, usable: Mask, fits: Mask, exactly: Mask) -> Mask:
         """Whether a priced column that sites only make cheaper is a name all the same.
