@@ -72,9 +72,13 @@ def check_distribution(distribution: object) -> None:
 
 
 def needs_probabilities(distribution: str | Distribution) -> bool:
-    if isinstance(distribution, Distribution):
-        return distribution.needs_probabilities
-    return distribution != "none"
+    """False for a law that takes the worst of some states, however likely they are."""
+    return isinstance(distribution, str) or distribution.needs_probabilities
+
+
+def depends_on_failure(distribution: str | Distribution) -> bool:
+    is_given = distribution == "none" or isinstance(distribution, Scenarios)
+    return needs_probabilities(distribution) and not is_given
 
 
 def law_of(distribution: str | Distribution, sites: Sequence[Hashable], failure: Floats) -> Law:
@@ -105,7 +109,7 @@ def failure_under(
     if implied is None:
         if given is not None:
             return given
-        if isinstance(distribution, Distribution) and not distribution.needs_probabilities:
+        if not needs_probabilities(distribution):
             return np.full(len(sites), UNKNOWN)
         raise ReliableLocationError(MISSING)
     given = implied if given is None else given

@@ -18,6 +18,7 @@ from ..disruption.distributions import (
     Distribution,
     ambiguity_of,
     check_distribution,
+    depends_on_failure,
     law_of,
     needs_probabilities,
 )
@@ -55,7 +56,7 @@ class Problem:
     @cached_property
     def law(self) -> Law:
         """If there are many, one of them, which bounds every design from below."""
-        if not self.knows_failure and needs_probabilities(self.distribution):
+        if not self.knows_failure and depends_on_failure(self.distribution):
             raise ReliableLocationError(f"{self.distribution!r} needs probabilities, but {MISSING}")
         return law_of(self.distribution, self.sites, self.failure)
 
@@ -92,6 +93,10 @@ class Problem:
     @cached_property
     def _view(self) -> tuple[object, ...]:
         return _plain((self.law, self.ambiguity, self.conservativeness, self.cvar))
+
+    @property
+    def takes_the_worst_state(self) -> bool:
+        return not needs_probabilities(self.distribution)
 
     def chance(self, site: int) -> float | None:
         """Of being down, if it is known."""
@@ -135,7 +140,7 @@ def check_conservativeness(weight: object) -> None:
 
 
 def check_cvar(level: object, distribution: str | Distribution = "worst_case") -> None:
-    if level is not None and not getattr(distribution, "needs_probabilities", True):
+    if level is not None and not needs_probabilities(distribution):
         raise ReliableLocationError(
             f"cvar needs probabilities, and {distribution!r} has none: it already takes the worst "
             "state. Drop cvar; conservativeness weighs that state against normal operation."

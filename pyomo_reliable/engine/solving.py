@@ -36,6 +36,7 @@ def solve(
     neighbours: Sequence[Solution] = (),
     threads: int = 1,
     abs_gap: float = 0.0,
+    given: Floats | None = None,
 ) -> Solution:
     """Without `mip`, integrality is left to our own tree. `neighbours` give a warm start."""
     limit = clock or Clock()
@@ -45,7 +46,7 @@ def solve(
         settings = Settings.of(risk, rel_gap, abs_gap)
         can_fail = risk.law_varies or not risk.law.hardest.all()
         plainly = partial(_solve_plainly, problem) if can_fail else None
-        return Search(problem.first, risk, settings, limit, report, size, plainly)
+        return Search(problem.first, risk, settings, limit, report, size, plainly, given)
 
     search = search_of(risk_of(problem))
     solution = optimise(search, mip, neighbours)

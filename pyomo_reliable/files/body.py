@@ -19,9 +19,9 @@ import numpy as np
 from ..arrays.types import Floats, Indices
 from ..errors import InputWarning, warn
 from .cells import Cell, as_label, cleaned
-from .nodes import check_width, is_remark, is_total
 from .numbers import Numbers, is_number, marks_in
 from .sheet import Row, Sheet
+from .table import check_width, is_remark, is_total
 
 _NO_WAY = {
     "",

@@ -9,9 +9,9 @@ from typing import Any
 from ..errors import some
 from .body import header_and_rows
 from .columns import respelled
-from .nodes import distinct_labels
 from .numbers import Numbers
 from .sheet import Dialect, Row, read_sheet
+from .table import distinct_labels
 
 _YES_OR_NO = dict.fromkeys(("true", "yes", "y", "down"), 1.0)
 _YES_OR_NO |= dict.fromkeys(("false", "no", "n", "up"), 0.0)

@@ -8,9 +8,9 @@ from typing import Any
 from .body import header_and_rows, is_text
 from .cells import as_label
 from .long import identifying_columns, read_long
-from .nodes import check_width
 from .pairs import Hints, Matrix, margin_of
 from .sheet import Dialect, Row, Sheet, read_sheet, starts_a_line
+from .table import check_width
 from .wide import read_wide
 
 

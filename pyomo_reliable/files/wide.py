@@ -13,10 +13,10 @@ from .body import Body, forbids, is_text
 from .cells import Cell, as_label, cleaned
 from .columns import SYNONYMS
 from .headers import simplified
-from .nodes import distinct_labels, is_total
 from .numbers import is_number
 from .pairs import Hints, Matrix, side_of_corner
 from .sheet import Row, Sheet
+from .table import distinct_labels, is_total
 
 LABELS = {"both": (True, True), "top": (True, False), "side": (False, True), "none": (False, False)}
 """Whether there is a header, and whether the rows have labels."""

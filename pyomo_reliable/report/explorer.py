@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ..disruption.distributions import needs_probabilities
 from ..engine.recourse.assignment import Assignment
 from ..engine.recourse.base import Service
 from ..files.network import NetworkFile
@@ -76,7 +75,7 @@ def _design(found: Outlook, node_of: Any, nodes: int) -> dict[str, Any]:
     likeliest = sorted(found.outcomes, key=lambda outcome: -outcome.probability * abs(outcome.cost))
     shown = sorted(likeliest[:_MOST_SCENARIOS], key=lambda outcome: len(outcome.down))
     shown = [outcome for outcome in shown if set(outcome.down) <= place.keys()]
-    is_likely = needs_probabilities(problem.distribution)
+    is_likely = not problem.takes_the_worst_state
     design: dict[str, Any] = {
         "open": opened.tolist(),
         "fixed": problem.first_cost(found.x),

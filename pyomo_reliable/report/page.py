@@ -58,7 +58,7 @@ def write_report(
     usual_sites = compared["open"].iloc[0]
     usual = None if usual_sites is None else outlook(subject, subject.design(usual_sites), clock)
     tested = stress(subject, chosen.x, source.recovery_time, _WORST_SHOWN, clock)
-    is_budget = isinstance(subject.problem.distribution, AtMost)
+    is_budget = subject.problem.takes_the_worst_state
     sections = [
         _recommendation(result, chosen, usual),
         explorer(source, chosen, usual),
@@ -138,7 +138,7 @@ def _changes(chosen: Outlook, usual: Outlook | None) -> str:
 
 
 def _under_failures(problem: Problem) -> str:
-    return "in the worst state" if isinstance(problem.distribution, AtMost) else "on average"
+    return "in the worst state" if problem.takes_the_worst_state else "on average"
 
 
 def _against_the_usual_design(chosen: Outlook, usual: Outlook | None) -> str:

@@ -11,7 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..arrays.types import Floats
-from ..disruption.distributions import AtMost, Distribution, check_distribution
+from ..disruption.distributions import Distribution, check_distribution
 from ..engine.evaluation import CannotOperate, evaluate
 from ..engine.problem import Problem
 from ..errors import ReliableLocationError
@@ -101,7 +101,7 @@ def usual_laws(problem: Problem) -> list[str | Distribution]:
         "none",
         *["independent", "worst_case"] * problem.knows_failure,
     ]
-    return laws + [problem.distribution] * isinstance(problem.distribution, AtMost)
+    return laws + [problem.distribution] * problem.takes_the_worst_state
 
 
 def comparison_rows(

@@ -12,7 +12,6 @@ import numpy as np
 from ..arrays.types import Floats
 from ..common.clock import UNLIMITED, Clock
 from ..disruption import importance
-from ..disruption.distributions import AtMost
 from ..disruption.laws import Finite
 from ..engine.evaluation import CannotOperate, breakdown_of
 from ..engine.recourse.base import Service
@@ -102,7 +101,7 @@ class Outlook:
         if not self.outcomes:
             return f"Unserved demand: {amount(normal)} with nothing down. Some failures stop it."
         about = "about " * (self.status != "exact")
-        is_one_state = isinstance(self.subject.problem.distribution, AtMost)
+        is_one_state = self.subject.problem.takes_the_worst_state
         mean = (
             f"{about}{amount(expected)} in {'the worst state' if is_one_state else 'expectation'}"
         )

@@ -162,3 +162,20 @@ def test_a_claim_that_nested_is_exact_is_true_of_every_design(family, seed):
 def test_every_way_of_writing_it_is_recognised(family, names, seed):
     m = declare(FAMILIES[family](np.random.default_rng(seed)))
     assert m.reliable.structure().name in names, m.reliable.structure()
+
+
+@pytest.mark.filterwarnings("ignore::pyomo_reliable.InputWarning")
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [("arbitrary", 0), ("arbitrary", 65), ("arbitrary", 155), ("covering", 14), ("covering", 27)],
+)
+def test_an_operating_variable_is_not_taken_for_a_cost_of_the_design(family, seed):
+    oracle, case = (
+        make(FAMILIES[family](np.random.default_rng(seed))) for make in (Oracle, lambda c: c)
+    )
+    x, m = max(oracle.designs(), key=sum), declare(case)
+    design = [site for site, built in zip(oracle.sites, x, strict=True) if built]
+    for law in ([(1, [site])] for site in oracle.sites):
+        assert m.reliable.evaluate(design, Scenarios(law)).total == pytest.approx(
+            oracle.value(x, law)
+        )

@@ -121,6 +121,7 @@ def test_evaluate_gives_the_worst_state_and_needs_no_probabilities():
     assert (found.total, found.scenarios) == (70, [(1, ("Austin",), 30)])
     assert m.reliable.evaluate(["Austin", "Boise"], AtMost(5)).total == 540
     assert m.reliable.evaluate(["Austin", "Boise"], AtMost(0)).total == 54
+    assert m.reliable.evaluate(["Austin", "Albany"], found.law).total == 47
     assert m.reliable.evaluate(["Austin", "Boise"], "none").total == 54
     with pytest.raises(ReliableLocationError, match="needs probabilities"):
         m.reliable.evaluate(["Austin"], "worst_case")

@@ -98,16 +98,16 @@ def test_a_profit_has_its_bounds_in_its_own_sense():
 @pytest.mark.parametrize("condition", [Condition.maxTimeLimit, Condition.userInterrupt])
 def test_stopping_early_returns_the_best_design_and_true_bounds(monkeypatch, condition):
     m = models.ufl(**data.example())
-    optimum, record = solve(m).problem.upper_bound, Search.record
+    optimum, record = solve(m.clone()).problem.upper_bound, Search.record
 
-    def stop_at_the_first_step(search, phase):
+    def stop_at_the_third_step(search, phase):
         record(search, phase)
-        if len(search.steps) == 1 and condition == Condition.userInterrupt:
+        if len(search.steps) == 3 and condition == Condition.userInterrupt:
             raise KeyboardInterrupt
-        if len(search.steps) == 1:
+        if len(search.steps) == 3:
             monkeypatch.setattr(Clock, "elapsed", 2000.0)
 
-    monkeypatch.setattr(Search, "record", stop_at_the_first_step)
+    monkeypatch.setattr(Search, "record", stop_at_the_third_step)
     results = solve(m, time_limit=1000)
     lower, upper = results.problem.lower_bound, results.problem.upper_bound
     assert results.solver.termination_condition == condition

@@ -58,10 +58,13 @@ def test_without_probabilities_and_with_an_event():
 @pytest.mark.filterwarnings("ignore::pyomo_reliable.InputWarning")
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_against_enumeration(family):
-    oracle, case = (
-        make(FAMILIES[family](np.random.default_rng(0))) for make in (Oracle, lambda c: c)
-    )
-    x = max((x for x in oracle.designs() if math.isfinite(oracle.value(x, "nested"))), key=sum)
+    for seed in itertools.count():  # until a case can withstand its failures
+        oracle, case = (
+            make(FAMILIES[family](np.random.default_rng(seed))) for make in (Oracle, lambda c: c)
+        )
+        if math.isfinite(oracle.optimum("nested")):
+            break
+    x = max((x for x in oracle.designs() if math.isfinite(oracle.operating(x, [0] * 9))), key=sum)
     m = declare(case)
     for variable, value in zip(
         [v for own in case.open.values() for v in own] + case.first_stage, x, strict=True

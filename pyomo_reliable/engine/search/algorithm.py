@@ -107,7 +107,8 @@ def optimise(search: Search, mip: MipSolver | None, neighbours: Sequence[Solutio
         status = "time_limit"
         with contextlib.suppress(OutOfTime):
             search.settle_for_any_design()
-            search.clock = search.clock.shifted(_LAST_LOOK * (search.plain is not None))
+            has_offers = search.plain is not None or search.given is not None
+            search.clock = search.clock.shifted(_LAST_LOOK * has_offers)
             primal_heuristics.run(search, Moment(Phase.END, search.first.lower))
         if search.dual_bound == -math.inf and search.risk.has_a_floor:
             with contextlib.suppress(OutOfTime):  # the cuts made so far still give a bound
@@ -127,7 +128,7 @@ def optimise(search: Search, mip: MipSolver | None, neighbours: Sequence[Solutio
 def _warm_start(search: Search, neighbours: Sequence[Solution]) -> None:
     for neighbour in neighbours:
         if neighbour.x is not None and len(neighbour.x) == len(search.first.cost):
-            search.offer(search.first.snap(neighbour.x))
+            search.try_design(search.first.snap(neighbour.x))
     for neighbour in reversed(neighbours):
         if neighbour.root and search.risk.inherits_cuts_from(neighbour.root[0]):
             search.master.add(neighbour.root[1])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 from .heuristics import (
+    given_design,
     greedy,
     ignoring_failures,
     interchange,
@@ -27,6 +28,7 @@ class Heuristic(Protocol):
 
 HEURISTICS: list[Heuristic] = [
     greedy,
+    given_design,
     rounding,
     nearest_design,
     ignoring_failures,

@@ -61,12 +61,14 @@ class Search:
         report: Callable[[Step], None] | None = None,
         size: float = 0.0,
         solve_plainly: Callable[[Clock], tuple[Floats | None, float]] | None = None,
+        given: Floats | None = None,
     ) -> None:
         """`size` is that of a good design's cost, if it is known.
 
-        `solve_plainly` gives a design and a dual bound for the model with nothing down.
+        `solve_plainly` gives a design and a dual bound for the model with nothing down, and
+        `given` is a design of the author's.
         """
-        self.solve_plainly = solve_plainly
+        self.solve_plainly, self.given = solve_plainly, given
         self.plain: Background[tuple[Floats | None, float]] | None = None
         self.first, self.risk, self.settings, self.clock = first, risk, settings, clock
         floor = np.where(np.isfinite(risk.floor), risk.floor, 0.0)
@@ -176,8 +178,9 @@ class Search:
 
     def offer(self, x: Floats) -> None:
         """Try a design that someone would build, and so is bounded even if its estimate is high."""
+        was_tried = self.has_tried(x) and self.incumbent is not None
         self.try_design(x)
-        if not self.settings.cuts_are_exact and self.first.admits(x):
+        if not (was_tried and self.settings.cuts_are_exact) and self.first.admits(x):
             self._keep(x, self.risk.bounds(x, self.patient_clock, math.inf))
 
     def settle_for_any_design(self) -> None:

@@ -158,9 +158,7 @@ def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: 
 
     def search(reading: Reading) -> Solution:
         problem, starts = (
-            warm_start.resumed(block, reading)
-            if config.warmstart
-            else (reading.problem, warm_start.held(reading))
+            warm_start.resumed(block, reading) if config.warmstart else (reading.problem, [])
         )
         with on_a_terminal(problem.sense) as shown:
 
@@ -169,7 +167,7 @@ def _solved(model: Any, block: Any, config: Any, clock: Clock, mip: Any, table: 
                 if shown and not table.is_shown:
                     shown(step)
 
-            rest = starts, thread_count(config.threads), config.abs_gap
+            rest = starts, thread_count(config.threads), config.abs_gap, warm_start.held(reading)
             solution = solving.solve(problem, config.rel_gap, limit, mip, report, *rest)
         if config.warmstart:
             warm_start.remember(block, reading, problem, solution)

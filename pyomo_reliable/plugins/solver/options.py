@@ -17,7 +17,7 @@ for _name, _default, _domain, _description in (
     ("abs_gap", 0.0, NonNegativeFloat, "Or when they are this close, in the objective's units."),
     ("time_limit", None, NonNegativeFloat, "Seconds for the whole call, reading included."),
     ("threads", None, NonNegativeInt, "Scenario problems to solve at once. All cores by default."),
-    ("warmstart", False, Bool, "Start from the model's design, and from cuts that still hold."),
+    ("warmstart", False, Bool, "Keep the cuts of the last solve, where they still hold."),
     ("tee", False, None, "Print the iteration table, or write it to this stream or logger."),
     ("logfile", None, None, "Write the iteration table to this file."),
     ("load_solutions", True, Bool, "Load the design and its normal plan into the variables."),

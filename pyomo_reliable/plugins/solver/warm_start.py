@@ -1,4 +1,4 @@
-"""`warmstart=True`: what one solve of a model can take from the one before."""
+"""What a solve can start from: the design in the model, and with `warmstart` the last cuts."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...arrays import highs
+from ...arrays.types import Floats
 from ...common.clock import Clock
 from ...engine.problem import Problem
 from ...engine.recourse.base import Recourse
@@ -33,23 +34,24 @@ def _operation(reading: Reading) -> bytes:
     )
 
 
-def held(reading: Reading) -> list[Solution]:
+def held(reading: Reading) -> Floats | None:
     """The design that the author's variables hold, if any. What describes it need not be set."""
     first, (variables, unit) = reading.problem.first, reading.columns()
     x = rounded(reading.with_flags(values_or_zero(variables) / unit), first.integer)
     given = np.arange(len(x)) < reading.stages.declared
     if not x[given & (first.lower < first.upper)].any():
-        return []
+        return None
     if not first.admits(x) and not given.all():
         lower, upper = (np.where(given, x, bound) for bound in (first.lower, first.upper))
         found = highs.solve_in_any_units(replace(first, lower=lower, upper=upper), Clock(1.0)).x
         x = x if found is None else found
-    return [Solution("bounded", x, -math.inf, math.inf)]
+    return first.snap(x)
 
 
 def resumed(block: Any, reading: Reading) -> tuple[Problem, list[Solution]]:
     """The problem, with the last recourse if that still holds, and solutions to start from."""
-    problem, starts = reading.problem, held(reading)
+    problem, x = reading.problem, held(reading)
+    starts = [] if x is None else [Solution("bounded", x, -math.inf, math.inf)]
     digest, recourse, solution = _LAST.get(block, (b"", None, None))
     if recourse and solution and digest == _operation(reading):
         return replace(problem, recourse=recourse), [*starts, solution]

@@ -196,6 +196,7 @@ class _Candidates:
         one_site = common(self.row[at_site], self.site[at_site], height)[self.row] >= 0
         largest = greatest(self.row, np.abs(of_sites), height)[self.row]
         complement = np.isclose(level, total(self.row, of_sites, height)[self.row])
+        complement &= self.is_whole  # a flag for "not all are up" counts nothing
         complement |= one_site & np.isclose(np.abs(level), largest)
         named = complement | (fits & self.equality & (level == 0))
         named = np.where(
@@ -206,7 +207,8 @@ class _Candidates:
             return self.whole.in_family_of(marked(self.column[entries], len(self.unknown)))
 
         # A town with one site in reach is covered as its siblings are, and one subsidy is a rent.
-        operates = siblings(loss & ~fits & ~one_site)[self.column] | (not self.losses)
+        covers = alone & ~complement & ~self.equality & self.program.binary[self.column]
+        operates = siblings(loss & (covers | (~fits & ~one_site)))[self.column] | (not self.losses)
         designed = siblings(usable & priced & raised)[self.column]
         clear = operates | designed | np.where(alone, self.equality & complement, named)
         self.doubtful = marked(self.column[usable & loss & fits & ~clear], len(self.unknown))

@@ -69,6 +69,8 @@ def assign(whole: Whole, program: Program, unknown: Mask) -> Roles:
         design = design | _tied_to_the_design(whole, program, limits)
     served = limits.holds & limits.demands(whole)[limits.row] & ~limits.bites[limits.row]
     served &= limits.has_peers | ~limits.rows_of(limits.site >= 0)[limits.row]
+    has_company = (limits.by_row(limits.unknown) > 1)[limits.row]
+    served |= (limits.holds | has_company) & whole.penalised[limits.source][limits.row]
     charged = forced & ~design & (program.cost != 0) & ~limits.columns_of(served) & ~whole.pinned
     accounts, refunded = _accounts(whole, limits, charged)
     operating = mentions(program.matrix, unknown & ~design) | whole.penalised
@@ -124,7 +126,8 @@ def _accounts(whole: Whole, limits: _Pressure, charged: Mask) -> tuple[Mask, Mas
     with_terms = holds & (limits.by_row(limits.unknown) > 1)[row]
     has_room = limits.columns_of(limits.unknown & ~holds & gated)[limits.column]
     in_proportion = has_room & (limits.limit <= 0)[row] & (site >= 0)[row]
-    other = with_terms & (~limits.bites[row] | in_proportion)
+    terms_are_priced = limits.by_row(limits.unknown & (limits.price != 0)) > 1
+    other = with_terms & ((~limits.bites | terms_are_priced)[row] | in_proportion)
     accounts = charged & ~limits.columns_of(other | (holds & _pairs_of_sites(limits)[row]))
     return accounts, charged & ~accounts
 
