@@ -29,6 +29,10 @@ MISSING = (
 )
 
 
+class CanFail(dict[Hashable, float]):
+    """A `failure` that holds no probabilities: only 0, or `UNKNOWN`."""
+
+
 class Distribution(ABC):
     """A joint law of failures that is more than a name."""
 

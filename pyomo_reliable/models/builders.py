@@ -12,6 +12,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..block import ReliableLocation
+from ..disruption.distributions import CanFail
 from ..typing import BySite, Table
 from .inputs import by_label
 from .network import Network
@@ -205,8 +206,9 @@ def _restrict_sites(m: Any, network: Network) -> None:
 
 
 def _make_reliable(m: Any, network: Network) -> None:
-    if network.knows_failure or not network.failure.all():
-        m.failure = pyo.Param(m.sites, initialize=by_label(m.sites, network.failure), mutable=True)
+    failure = CanFail(by_label(m.sites, network.failure))
+    if network.knows_failure:
+        m.failure = failure = pyo.Param(m.sites, initialize=dict(failure), mutable=True)
     penalty = None
     if network.penalty is not None:
         m.penalty = pyo.Param(
@@ -222,7 +224,7 @@ def _make_reliable(m: Any, network: Network) -> None:
             penalty = {m.serve[i, j]: m.penalty[i] for i, j in pairs}
     m.reliable = ReliableLocation(
         open=m.open,
-        failure=m.component("failure"),
+        failure=failure,
         penalty=penalty,
         demand=m.component("demand"),
         operating=m.assign if network.flow is not None and network.single_source else None,

@@ -17,6 +17,7 @@ from ..arrays.types import Floats, Indices
 from ..common import values
 from ..common.values import is_component, is_function
 from ..disruption.distributions import (
+    CanFail,
     Distribution,
     check_distribution,
     failure_under,
@@ -173,7 +174,9 @@ class Declaration:
 
     @property
     def knows_failure(self) -> bool:
-        return self.failure is not None or needs_probabilities(self.distribution)
+        if self.failure is None:
+            return needs_probabilities(self.distribution)
+        return not isinstance(self.failure, CanFail)
 
     def probabilities(self, sites: list[Hashable]) -> Floats:
         return self.law(sites)[1]
