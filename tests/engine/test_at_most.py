@@ -136,7 +136,7 @@ def test_k_is_whole(k):
 
 def test_hardened_sites_bring_no_probabilities_for_the_others():
     m = models.ufl([[1, 3]], 5, penalty=50, distribution=AtMost(2), fortify=models.Fortification(9))
-    assert routes.tuned(m := m.clone()) == pytest.approx(15)
+    assert routes.tuned(m.clone()) == pytest.approx(15)
     with pytest.raises(ReliableLocationError, match="needs probabilities"):
         m.reliable.evaluate([0], "nested")
 

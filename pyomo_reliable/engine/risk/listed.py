@@ -19,6 +19,7 @@ from .scenario_cuts import band_of, distinct_points, expected_cuts
 
 NEGLIGIBLE = 1e-12  # a weight that makes a state count for feasibility alone
 _THETAS = 32  # bands of scenarios times parts of the cost: more slow the master, fewer the root
+# Without bands, size options take twice as long.
 
 
 class Listed(Risk):

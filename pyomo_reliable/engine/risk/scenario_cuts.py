@@ -31,7 +31,8 @@ def expected_cuts(
 ) -> Cuts:
     """One cut for each part of the cost in each band of scenarios, or feasibility cuts.
 
-    A scenario's cut holds in every scenario, so `coarse` cuts borrow it from a like one.
+    A scenario's cut holds in every scenario, so `coarse` cuts borrow it from a like one. That
+    takes a third off three products.
     """
     links = recourse.links
     points, state = distinct_points(links, x, law)

@@ -1,14 +1,12 @@
 """The worst state with at most k sites down: R(x) = (1 - g) h(x) + g max_S h(x in S).
 
-A state's cut h >= c - s @ x holds in every state, so the worst cost is at least c - s @ x plus the
-k largest s[j] among the open sites. That sum is submodular in the open set. Any order of the sites
-therefore gives a linear bound under it, and the order of falling x gives the best one at x.
+A state's cut holds for every design, so the tree adds them as it goes. A cut h >= a - b @ x is
+highest where the k largest b[j] * x[j] are down, which suggests the next state to solve.
 """
 
 from __future__ import annotations
 
 import contextlib
-import heapq
 import math
 
 import numpy as np
@@ -38,9 +36,6 @@ class WorstState(WorstOf):
         self.floor = np.append(normal, self.weight * self.recourse.floor.sum())
         self.of_site = 1.0 * (site_of[:, None] == np.arange(len(self.can_fail))) * self.can_fail
         """First-stage columns by sites that can fail."""
-        self._is_switch = self.of_site[:, self.of_site.sum(axis=0) == 1].any(axis=1)
-        self._is_switch &= problem.first.binary | self.links.is_flag
-        """The binaries that are a whole site."""
         self._constant, self._slope = np.zeros(0), np.zeros((0, len(site_of)))
 
     def cuts(self, x: Floats, clock: Clock = UNLIMITED, coarse: bool = False) -> Cuts:
@@ -101,18 +96,14 @@ class WorstState(WorstOf):
         if found[-1] is None:
             return feasibility_cuts(self.recourse, x, up[len(found) - 1], clock)
         constant = np.array([cut.constant.sum() for cut in found if cut])
-        return self.attacked(
-            x, up, constant, np.array([cut.slope.sum(axis=0) for cut in found if cut])
+        return self.in_states(
+            up, constant, np.array([cut.slope.sum(axis=0) for cut in found if cut])
         )
 
-    def attacked(self, x: Floats, up: Mask, constant: Floats, slope: Floats) -> Cuts:
+    def in_states(self, up: Mask, constant: Floats, slope: Floats) -> Cuts:
         """Cuts on the last theta, from cuts that were made in the states `up`."""
-        fixed = ~self.links.alive(up) & ~self._is_switch
-        slope, switches = slope * ~fixed, np.flatnonzero(self._is_switch)
-        for row, left in zip(slope, self.k - (fixed @ self.of_site > 0).sum(axis=1), strict=True):
-            order = switches[np.lexsort((-row[switches], -x[switches]))]
-            row[order] -= _gains_of_the_largest(row[order], left)
-        return self.clipped(Cuts.of(constant, slope, len(self.floor) - 1).scaled(self.weight))
+        cuts = Cuts.of(constant, slope * self.links.alive(up), len(self.floor) - 1)
+        return self.clipped(cuts.scaled(self.weight))
 
     def worst(self, x: Floats, clock: Clock, tolerance: float, cutoff: float) -> Valuation:
         """Likely states come first, and the others only if those have not settled it."""
@@ -141,9 +132,3 @@ class WorstState(WorstOf):
 
     def _loose_bounds(self, x: Floats, up: Mask, clock: Clock) -> tuple[Floats, Floats]:
         return self.recourse.subproblems.loose_bounds(x * self.links.alive(up), clock)
-
-
-def _gains_of_the_largest(values: Floats, count: int) -> list[float]:
-    """What each value adds to the sum of the `count` largest positive ones so far."""
-    largest = [0.0] * count
-    return [value - heapq.heappushpop(largest, value) for value in values.tolist()]

@@ -78,7 +78,7 @@ class WorstStateAssignment(WorstState):
         costliest = np.argsort(-np.einsum("sir,ir->s", rest, np.diff(offers)))[:_CUTS]
         price = offers[np.arange(len(cost)), np.count_nonzero(rest[costliest], axis=2)]
         slope = np.maximum(price[:, :, None] - cost, 0.0).sum(axis=1)
-        return self.attacked(x, up[costliest], price.sum(axis=1), slope)
+        return self.in_states(up[costliest], price.sum(axis=1), slope)
 
     def worst(self, x: Floats, clock: Clock, tolerance: float, cutoff: float) -> Valuation:
         cost, down = self._worst_columns(x, clock)

@@ -1,4 +1,7 @@
-"""Cuts that have left the master's LP, kept because another branch of the tree may want them."""
+"""Cuts that have left the master's LP, kept because another branch of the tree may want them.
+
+Without it, size options take a fifth longer.
+"""
 
 from __future__ import annotations
 

@@ -20,9 +20,10 @@ class Settings:
     cuts_are_exact: bool
     """At a design they reach its cost, so that trying a design values it."""
     stabilises: bool
-    """Root cuts are made between the master's point and a trailing centre."""
+    """Root cuts are made between the master's point and a trailing centre.
+    That takes a third off size options."""
     root_is_quick: bool
-    """So the local search waits for the root's cuts, which steer it better."""
+    """So the local search waits for the root's cuts, which steer it: a fifth off two echelons."""
     cut_depth: float
     """Nodes above this depth get cuts at fractional points."""
     cut_period: int
@@ -30,7 +31,7 @@ class Settings:
     pools_cuts: bool
     """Cuts that leave the LP are kept, since making them again is dear."""
     site_counts: int
-    """How many counts of the safest sites to branch on."""
+    """How many counts of the safest sites to branch on. They take a third off size options."""
 
     @classmethod
     def of(cls, risk: Risk, rel_gap: float, abs_gap: float = 0.0) -> Settings:

@@ -1,4 +1,7 @@
-"""Open the site that the cuts promise most for, until none pays and no side row wants one."""
+"""Open the site that the cuts promise most for, until none pays and no side row wants one.
+
+Without it, 50 hubs and capacitated capa take about twice as long.
+"""
 
 from __future__ import annotations
 

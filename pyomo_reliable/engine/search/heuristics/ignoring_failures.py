@@ -14,7 +14,7 @@ from ..state import Search
 from .moment import Moment, Phase
 
 _WAIT_BESIDE, _WAIT_ALONE = 0.1, 0.4  # of the time limit
-_WAIT_FOR_FORMULAS = 0.9  # where our own search takes a small part of what a MIP solver does
+_WAIT_FOR_STRONG_CUTS = 0.85  # where our own search takes a small part of what a MIP solver does
 _SHARE = 0.85  # of the time that is left then
 
 
@@ -27,7 +27,7 @@ def is_due(search: Search, moment: Moment) -> bool:
     if not risk.decomposes:
         return True
     wait = _WAIT_BESIDE if _has_a_thread(search) else _WAIT_ALONE
-    wait = _WAIT_FOR_FORMULAS if search.settings.cuts_are_cheap else wait
+    wait = _WAIT_FOR_STRONG_CUTS if risk.recourse.supermodular else wait
     # Valuing integer plans can take the rest of the time, with no further moment.
     is_last_chance = risk.recourse.integer and moment.phase is Phase.AFTER_ROOT
     return clock.limit < math.inf and (is_last_chance or clock.elapsed > wait * clock.limit)
