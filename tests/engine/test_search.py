@@ -218,6 +218,7 @@ def test_a_hard_search_is_repeatable_and_keeps_its_optimum(p, monkeypatch):
     rng = np.random.default_rng(1)
     data = {"failure": rng.uniform(0, 0.2, 40), "penalty": 4000, "p": p}
     network = models.Network(rng.integers(1000, 2000, (40, 40)), 1, 900, **data)
+    monkeypatch.setattr(interchange, "_FIRST_AT", 0.0)
     runs, run = [], interchange.run
     monkeypatch.setattr(interchange, "run", lambda *moment: runs.append(run(*moment)))
     first, second = network.solve(threads=1), network.solve(threads=1)

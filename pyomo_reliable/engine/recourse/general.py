@@ -115,9 +115,10 @@ class General(Recourse):
     def plan(self, x: Floats, clock: Clock = UNLIMITED) -> tuple[Floats, float]:
         """At a design that can operate: the columns' values, and their cost."""
         if self.integer:
-            return self._plans.best(x * self.links.linked, clock)
-        cost = self._warm.relaxation(x)
-        return self._stage.program.snap(self._warm.plan()), cost
+            plan, cost = self._plans.best(x * self.links.linked, clock)
+        else:
+            cost, plan = self._warm.relaxation(x), self._warm.plan()
+        return self._stage.program.snap(plan), cost
 
     def _cut(self, x: Floats, part_costs: Floats, row_prices: Floats) -> Cut:
         link, parts = self._stage.link, len(part_costs)

@@ -37,7 +37,7 @@ class Subproblems:
         count = 2 ** int(np.searchsorted(_COLUMNS_FOR_WORKERS, recourse.lp_columns))
         self._recourse, self.threads = recourse, 1
         self._workers = [recourse, *(copy.copy(recourse) for _ in range(count - 1))]
-        """Each has a warm LP of its own, which takes a third off three products even on one thread."""
+        """Each has a warm LP of its own: a third off three products, even on one thread."""
         self._known: dict[bytes, Cut | None] = {}
         """Neighbouring designs share most of their nested scenarios: a third off capacities."""
         self._size = 0

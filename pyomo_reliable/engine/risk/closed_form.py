@@ -19,6 +19,8 @@ from .base import Choose, Risk, Valuation
 from .cuts import Cuts
 from .scenario_cuts import feasibility_cuts
 
+_LARGE = 2_000_000  # pairs. With fewer, a round of cuts is quick, and a guess did not pay
+
 
 class ClosedForm(Risk):
     def __init__(
@@ -55,7 +57,11 @@ class ClosedForm(Risk):
     def first_guess(self) -> Floats | None:
         """Open the site that saves most with nothing down, while any pays."""
         first, cost = self.problem.first, self.assignment.cost
-        if len(first.row_lower) or not (first.binary | (first.lower == first.upper)).all():
+        if (
+            cost.size < _LARGE
+            or len(first.row_lower)
+            or not (first.binary | (first.lower == first.upper)).all()
+        ):
             return None
         x, by_site = first.lower.copy(), np.ascontiguousarray(cost.T)
         served = np.column_stack([cost[:, x > 0], self.assignment.fallback]).min(axis=1)

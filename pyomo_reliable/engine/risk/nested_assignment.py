@@ -17,6 +17,8 @@ from ..recourse.ranking import critical_ranks
 from .base import Moves
 from .closed_form import ClosedForm
 
+_MOST_ENTRIES = 1_000_000  # past this, a move takes about as long as a node of the tree
+
 
 class NestedAssignment(ClosedForm):
     def expected_cost(self, opened: Indices, clock: Clock) -> tuple[float, float]:
@@ -47,6 +49,8 @@ class NestedAssignment(ClosedForm):
         customer, step = np.nonzero(np.diff(best + second, axis=1, prepend=-1))
         best, second, start = best[customer, step], second[customer, step], edges[step]
         end = np.where(np.append(step[1:], 0) > 0, np.append(start[1:], 0.0), 1.0)
+        if second.sum() > _MOST_ENTRIES:
+            return None
         near, far = ranking.sorted[customer, best], ranking.sorted[customer, second]
         if assignment.needy.any():  # no move may leave these without a site
             far = far + 10 * assignment.fallback.sum() * (

@@ -30,6 +30,7 @@ def is_due(search: Search, moment: Moment) -> bool:
     wait = _WAIT_FOR_STRONG_CUTS if risk.recourse.supermodular else wait
     # Valuing integer plans can take the rest of the time, with no further moment.
     is_last_chance = risk.recourse.integer and moment.phase is Phase.AFTER_ROOT
+    is_last_chance &= search.best_estimate - search.dual_bound > search.slack
     return clock.limit < math.inf and (is_last_chance or clock.elapsed > wait * clock.limit)
 
 

@@ -16,12 +16,13 @@ from ..state import Search
 from .moment import Moment, Phase
 from .steering import choices_of
 
+_FIRST_AT = 0.25  # seconds of work. A shorter search does not wait for a better design
 _STEPS = 150  # without a better design, before the next kick
 _SCREENED_ROWS, _TRIES = 8, 20  # other side rows are checked move by move
 
 
 def is_due(search: Search, moment: Moment) -> bool:
-    is_late = moment.phase in (Phase.AFTER_ROOT, Phase.NODE)
+    is_late = moment.phase in (Phase.AFTER_ROOT, Phase.NODE) and search.work > _FIRST_AT
     settings = search.settings
     can_run = settings.cuts_are_cheap and search.incumbent is not None
     return is_late and can_run and search.account(__name__).has_credit(search.work)

@@ -22,7 +22,7 @@ def is_due(search: Search, moment: Moment) -> bool:
     if moment.phase is not Phase.NODE or search.candidate is None or search.work < _FIRST_AT:
         return False
     is_dear = not search.settings.cuts_are_cheap  # otherwise every node is rounded anyway
-    return is_dear and search.account(__name__).has_credit(search.work / 3)
+    return is_dear and search.account(__name__).has_credit(search.work / 6)
 
 
 def run(search: Search, moment: Moment) -> None:
