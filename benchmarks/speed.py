@@ -1,4 +1,4 @@
-"""The speed table: python benchmarks/speed.py [--full]. Quick takes 4 minutes, and full 14.
+"""The speed table: python benchmarks/speed.py [--full]. Quick takes 4 minutes, and full 20.
 
 --slow adds the two baselines that take a quarter of an hour together.
 """
