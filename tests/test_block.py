@@ -1,9 +1,9 @@
 """`ReliableLocation` as a Pyomo component, and the forms that its arguments take."""
 
+import doctest
 import pickle
 import subprocess
 import sys
-import textwrap
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pytest
 import routes
 from depots import DESIGN, FAILURE, OPTIMUM, base, bought_capacity, declared
 
-from pyomo_reliable import BoundWarning, InputWarning, Scenarios, block
+from pyomo_reliable import BoundWarning, InputWarning, Scenarios
 
 every_route = pytest.mark.parametrize("route", routes.ROUTES)
 
@@ -33,9 +33,9 @@ def test_the_case_costed_by_hand(route, name):
     assert probability + cost == pytest.approx((0.8, 0.19, 0.01, 14, 30, 500))
 
 
-def test_the_example_in_the_module_docstring():
+def test_the_example_in_the_docstring():
     names = {}
-    exec(textwrap.dedent(block.__doc__.partition("\n")[2]), names)
+    exec(doctest.script_from_examples(ReliableLocation.__doc__), names)
     assert names["m"].reliable.evaluate().total == pytest.approx(20 + 0.99 * 25 + 10)
 
 

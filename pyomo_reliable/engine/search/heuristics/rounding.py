@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ....arrays.tolerances import FEASIBILITY
-from ..state import Search
+from ..state import Search, relative_gap
 from .moment import Moment, Phase
 
 _NODES_APART = 100  # where designs are dear to try
@@ -20,7 +20,7 @@ def is_due(search: Search, moment: Moment) -> bool:
     is_cheap = search.settings.cuts_are_cheap
     if moment.phase is Phase.ROOT_ROUND:
         # A cheap try pays if it could end the search, or if the incumbent is poor.
-        gap = (search.primal_bound - search.dual_bound) / (abs(search.primal_bound) or 1.0)
+        gap = relative_gap(search.dual_bound, search.primal_bound)
         return (
             search.incumbent is None or moment.number % 3 == 2 or (is_cheap and not 0.2 < gap < 0.5)
         )
