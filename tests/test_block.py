@@ -4,6 +4,7 @@ import doctest
 import pickle
 import subprocess
 import sys
+import textwrap
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pytest
 import routes
 from depots import DESIGN, FAILURE, OPTIMUM, base, bought_capacity, declared
 
-from pyomo_reliable import BoundWarning, InputWarning, Scenarios
+from pyomo_reliable import BoundWarning, InputWarning, ReliableLocation, Scenarios
 
 every_route = pytest.mark.parametrize("route", routes.ROUTES)
 
