@@ -235,6 +235,8 @@ class Outcome:
     interrupted: bool = False
     own_limit: str | None = None
     """In the solver's words, if a limit of its own stopped it."""
+    pivots: int = 0
+    """A measure of the work that does not depend on the machine."""
 
     def raise_if_stopped(self) -> None:
         if self.own_limit:
@@ -308,6 +310,7 @@ def solve(
         float(info.mip_dual_bound if is_mip else linear_bound),
         np.array(highs.getSolution().col_value) if found else None,
         finished,
+        pivots=info.simplex_iteration_count,
     )
 
 

@@ -18,7 +18,7 @@ from pyomo_reliable import ReliableLocationError, models
 from pyomo_reliable.common.clock import OutOfTime
 from pyomo_reliable.engine.risk.listed import Listed
 from pyomo_reliable.engine.risk.methods import risk_of
-from pyomo_reliable.engine.search import algorithm, primal_heuristics
+from pyomo_reliable.engine.search import algorithm, primal_heuristics, root
 from pyomo_reliable.engine.search.heuristics import (
     greedy,
     ignoring_failures,
@@ -280,3 +280,37 @@ def test_a_design_that_there_is_no_time_to_value_is_still_returned(monkeypatch):
         <= result.upper_bound
         < np.inf
     )
+
+
+def stop_the_root_after(rounds, monkeypatch):
+    def crawl(search, in_each_round):
+        def then_stop(number, x):
+            in_each_round(number, x)
+            if number == rounds:
+                raise OutOfTime
+
+        return root.cut_root(search, then_stop)
+
+    monkeypatch.setattr(algorithm, "cut_root", crawl)
+
+
+def test_a_root_that_is_cut_short_leaves_a_bounded_design_of_integer_plans(monkeypatch):
+    rng = np.random.default_rng(0)
+    places, flow = rng.uniform(0, 100, (9, 2)), rng.integers(1, 9, (9, 9))
+    distance = np.linalg.norm(places[:, None] - places, axis=2)
+    data = {"p": 3, "failure": rng.uniform(0.02, 0.2, 9), "penalty": 400, "single_source": True}
+    m = models.hub(distance, flow, **data)
+    stop_the_root_after(4, monkeypatch)
+    stopped = pyo.SolverFactory("reliable").solve(m)
+    assert stopped.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
+    assert m.reliable.evaluate().total - 1e-6 <= stopped.problem.upper_bound < np.inf
+
+
+def test_a_root_that_is_cut_short_leaves_a_design_where_rounding_finds_none(monkeypatch):
+    m = models.build(models.Network(**plane(30, 12), capacity=9))
+    staff = [31, 47, 59, 83, 101, 127, 149, 173, 199, 223, 251, 277]
+    m.all_staff_placed = pyo.Constraint(expr=sum(staff[j] * m.open[j] for j in m.open) == 1001)
+    stop_the_root_after(4, monkeypatch)
+    stopped = pyo.SolverFactory("reliable").solve(m)
+    assert stopped.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
+    assert sum(staff[j] for j in m.reliable.open_sites()) == 1001

@@ -14,7 +14,6 @@ from ...arrays.types import Floats, Indices, Mask
 from ...common.clock import Clock
 from .subproblems import Cut
 
-_SMALL = 5_000  # arcs: an LP with fewer is solved sooner than it is loaded again
 _MOST_SPARE = 0.7  # unused columns for each one in use
 
 
@@ -102,21 +101,18 @@ class TransportData:
 
 
 class TransportLP:
-    """`share <= x` is a bound, so it costs no row. A large LP holds only the columns in use."""
+    """`share <= x` is a bound, so it costs no row. The LP holds only the columns in use."""
 
     def __init__(self, data: TransportData) -> None:
         self.data = data
-        self._is_large = data.cost.size > _SMALL
-        self._held = np.full(len(data.capacity), not self._is_large)
+        self._held = np.zeros(len(data.capacity), dtype=bool)
         self._load()
 
     def narrow_to(self, wanted: Mask) -> None:
         """Make room for these columns, and let go of the others if they are many.
 
-        That more than halves the time on capa.
+        That more than halves the time on capa, and takes a fifth off capacitated daskin49.
         """
-        if not self._is_large:
-            return
         missing, spare = (wanted & ~self._held).any(), (self._held & ~wanted).sum()
         if missing or spare > _MOST_SPARE * wanted.sum() + 8:
             self._held = wanted | (self._held & (spare <= _MOST_SPARE * wanted.sum()))

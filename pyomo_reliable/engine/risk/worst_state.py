@@ -39,6 +39,8 @@ class WorstState(WorstOf):
         self._constant, self._slope = np.zeros(0), np.zeros((0, len(site_of)))
 
     def cuts(self, x: Floats, clock: Clock = UNLIMITED, coarse: bool = False) -> Cuts:
+        if self.weight == 1 and self.recourse.monotone:  # what operates with less does with all
+            return self.state_cuts(x, self.bad_states(x, clock), clock)
         if (normal := self.base.cuts(x, clock)).proves_infeasible:
             return normal
         worst = self.state_cuts(x, self.bad_states(x, clock), clock)

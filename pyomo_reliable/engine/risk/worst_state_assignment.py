@@ -21,7 +21,7 @@ from .cuts import Cuts
 from .worst_state import WorstState
 
 _MOST_ENTRIES = 150_000  # states times customers times sites, at one point
-_CUTS = 6
+_CUTS = 15
 
 
 def prices_in_bulk(budget: Budget, assignment: Assignment) -> bool:

@@ -61,7 +61,9 @@ def branch_and_cut(search: Search, mip: MipSolver | None) -> None:
     """Without `mip`, integrality is left to our own tree."""
 
     def in_each_round(number: int, x: Floats) -> None:
-        primal_heuristics.run(search, Moment(Phase.ROOT_ROUND, x, number))
+        primal_heuristics.run(search, moment := Moment(Phase.ROOT_ROUND, x, number))
+        if moment.is_a_milestone and search.candidate and search.candidate.cost == math.inf:
+            search.value_the_candidate()  # so that a time limit finds an upper bound
 
     primal_heuristics.run(search, Moment(Phase.START, search.first.lower))
     while True:

@@ -18,10 +18,13 @@ from . import primal_heuristics
 from .conditioning import Point
 from .cut_pool import CutPool
 from .heuristics.moment import Moment, Phase
+from .pseudocosts import Pseudocosts
 from .reduced_cost_fixing import tightened_bounds
 from .state import Search
 
 _WORTH_A_ROUND = 0.05  # of what a node lacks to be cut off
+_WORTH_ANOTHER = 0.1  # likewise. Further rounds halve the time with at most one site down
+_FOR_PROBING = 0.4  # of all work, at most
 _FAR = 10  # times the master's magnitude: cuts made that far above it would spoil its scale
 
 
@@ -45,9 +48,13 @@ class _Node(NamedTuple):
             upper[self.column] = math.floor(self.start)
         return lower, upper
 
+    def children(self, column: int, start: float) -> list[_Node]:
+        below = self._replace(depth=self.depth + 1, column=column, start=start)
+        return [below._replace(side=side) for side in (0, 1)]
+
 
 class Tree:
-    """Best bound first, with dives, branching on pseudocosts."""
+    """Best bound first, with dives, and reliability branching (Achterberg and others 2005)."""
 
     def __init__(self, search: Search) -> None:
         self._search, self._master = search, search.master
@@ -61,8 +68,9 @@ class Tree:
         self._pool = CutPool(self._width) if search.settings.pools_cuts else None
         self._numbers = itertools.count()
         self._open = [_Node(search.dual_bound, -1, lower, upper)]
-        self._gains = np.zeros((2, len(lower)))
-        self._trials = np.zeros_like(self._gains)
+        self._pseudocosts = Pseudocosts(len(lower))
+        self._probing = 0.0
+        """The work that has gone to strong branching."""
 
     def explore(self, most_nodes: int) -> None:
         search, node = self._search, None
@@ -104,8 +112,8 @@ class Tree:
             return None
         lower, upper = self._enter(node)
         settings = search.settings
-        separations = int(node.depth < settings.cut_depth or count % settings.cut_period == 0)
-        recalls = 1
+        separates = node.depth < settings.cut_depth or count % settings.cut_period == 0
+        recalls, before_cuts = 1, -math.inf
         visits: Counter[bytes] = Counter()
         for attempt in itertools.count():
             point = master.solve(search.clock)
@@ -126,8 +134,9 @@ class Tree:
             if visits[key] == 1 and self._add_from_the_pool(point):
                 continue
             if len(fractional):
-                if separations and search.separate(point):
-                    separations -= 1
+                is_rising = point.value - before_cuts >= _WORTH_ANOTHER * self._lacking(point)
+                if separates and is_rising and search.separate(point):
+                    separates, before_cuts = settings.cuts_are_cheap, point.value
                 elif recalls and self._add_from_memory(point):
                     recalls -= 1
                 else:
@@ -146,9 +155,11 @@ class Tree:
         node = node._replace(bound=point.value, lower=lower, upper=upper)
         return self._branch(node, x, fractional)
 
+    def _lacking(self, point: Point) -> float:
+        return max(min(self._search.cutoff - point.value, abs(point.value)), self._search.slack)
+
     def _least_depth(self, point: Point) -> float:
-        lacking = min(self._search.cutoff - point.value, abs(point.value))
-        return max(self._search.slack, _WORTH_A_ROUND * lacking)
+        return max(self._search.slack, _WORTH_A_ROUND * self._lacking(point))
 
     def _add_from_the_pool(self, point: Point) -> int:
         cuts = self._pool.take_violated(point, self._least_depth(point)) if self._pool else None
@@ -174,33 +185,31 @@ class Tree:
     def _update_pseudocosts(self, node: _Node, value: float) -> None:
         value = min(value, self._search.primal_bound)
         if node.column >= 0 and value < math.inf:
-            moved = (-node.start if node.side else node.start) % 1
-            self._gains[node.side, node.column] += max(value - node.bound, 0.0) / max(moved, 1e-3)
-            self._trials[node.side, node.column] += 1
+            self._pseudocosts.record(node.column, node.side, node.start, value - node.bound)
+
+    def _probe(self, node: _Node, x: Floats, fractional: Indices) -> None:
+        """Strong branching: solve both children of the columns whose pseudocosts are not known.
+
+        That takes a third off capacitated daskin150.
+        """
+        search = self._search
+        for column in self._pseudocosts.unreliable(x, fractional):
+            if self._probing > _FOR_PROBING * search.work:
+                return
+            before = search.work
+            for child in node.children(column, x[column]):
+                self._enter(child)
+                self._update_pseudocosts(child, self._master.solve(search.clock).value)
+            self._probing += search.work - before
 
     def _branch(self, node: _Node, x: Floats, fractional: Indices) -> _Node | None:
         search = self._search
-        gains, trials = self._gains[:, fractional], self._trials[:, fractional]
-        usual = (self._gains.sum(axis=1) + search.master.noise) / (self._trials.sum(axis=1) + 1)
-        rate = np.where(trials > 0, gains / np.maximum(trials, 1), usual[:, None])
-        part = x[fractional] % 1
-        rise = np.maximum(rate * [part, 1 - part], 1e-3 * usual.min() * np.minimum(part, 1 - part))
-        chosen = int(rise.prod(axis=0).argmax())
-        column = int(fractional[chosen])
+        self._probe(node, x, fractional)
+        column = self._pseudocosts.best(x, fractional, search.master.noise)
         down, up = (
-            _Node(
-                node.bound,
-                next(self._numbers),
-                node.lower,
-                node.upper,
-                node.depth + 1,
-                column,
-                side,
-                x[column],
-            )
-            for side in (0, 1)
+            child._replace(number=next(self._numbers)) for child in node.children(column, x[column])
         )
-        near, far = (up, down) if part[chosen] > 0.3 else (down, up)
+        near, far = (up, down) if x[column] % 1 > 0.3 else (down, up)
         heapq.heappush(self._open, far)
         if search.incumbent is None or node.bound - search.dual_bound < 0.5 * (
             search.primal_bound - search.dual_bound

@@ -45,7 +45,7 @@ class Settings:
             stabilises=effort is Effort.LP or (risk.law_varies and exact),
             root_is_quick=exact and 0 < risk.recourse.lp_columns <= _SMALL_LP,
             cut_depth=math.inf if cheap else 4,
-            cut_period=1 if risk.is_partial else 10 if risk.law_varies else 20,
+            cut_period=1 if risk.is_partial else 50 if risk.law_varies else 20,
             pools_cuts=not (cheap and exact),
             site_counts=8 if effort is Effort.LP else 0,
         )

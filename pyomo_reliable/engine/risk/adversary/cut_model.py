@@ -27,6 +27,7 @@ from .state_lp import StateLP
 _MOST_CUTS = 1_000
 _STATES_PER_ROUND, _MOST_ROUNDS = 12, 25
 _SOLVES_FOR_A_DESIGN = 4
+_STATES_KEPT = 60
 _CLOSE = 1e-4  # of the cost
 
 
@@ -41,6 +42,9 @@ class CutModel:
         """First-stage columns by sites."""
         self._constant, self._slope = np.zeros(0), np.zeros((0, len(owner)))
         """The cuts, each summed over the parts of the cost."""
+        self._last_states = np.zeros((0, sites), dtype=bool)
+        """Those of the latest laws. Starting from them cuts the gap of "both echelons fail" to a
+        third."""
 
     def learn(self, x: Floats, up: Mask, clock: Clock) -> None:
         """Solve these states, and keep their cuts."""
@@ -58,12 +62,15 @@ class CutModel:
         sites = np.flatnonzero(self._recourse.links.open_sites(x) & (self._marginals > 0))
         sites = sites[self._marginals[sites] < 1]
         lp = StateLP(self._marginals[sites], self._marginals[sites])
-        states = Nested(self._marginals[sites]).listed().up
+        nested = Nested(self._marginals[sites]).listed().up
+        states = np.vstack([nested, self._last_states[:, sites]])
         for turn in range(solves + 1):
             if turn:
                 self.learn(x, self._over_all_sites(states, sites), clock)
             states = self._worst_law(lp, x, sites, states)
-        return lp.chances(), self._over_all_sites(states, sites)
+        up = self._over_all_sites(states, sites)
+        self._last_states = np.vstack([up, self._last_states])[:_STATES_KEPT]
+        return lp.chances(), up
 
     def states(self, x: Floats, clock: Clock) -> Mask:
         """Those of a law that is likely to be the worst for a design."""

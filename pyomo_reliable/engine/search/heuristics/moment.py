@@ -26,3 +26,8 @@ class Moment(NamedTuple):
     """The relaxation's point."""
     number: int = 0
     """Of the round or the node."""
+
+    @property
+    def is_a_milestone(self) -> bool:
+        """Ever more seldom, for work that a long root should not wait for."""
+        return self.number > 2 and self.number.bit_count() == 1

@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from ....arrays import highs
-from ..state import Search
+from ..state import Search, relative_gap
 from .moment import Moment, Phase
 from .steering import cut_at
 
 _MOST_FREE, _ROUNDS = 14, 4
+_WIDE_GAP = 0.1
 _FIRST_AT = 1.0  # seconds of work. A shorter search does not wait for a better design
 
 
@@ -22,7 +23,9 @@ def is_due(search: Search, moment: Moment) -> bool:
     if moment.phase is not Phase.NODE or search.candidate is None or search.work < _FIRST_AT:
         return False
     is_dear = not search.settings.cuts_are_cheap  # otherwise every node is rounded anyway
-    return is_dear and search.account(__name__).has_credit(search.work / 6)
+    gap = relative_gap(search.dual_bound, search.best_estimate)
+    earned = search.work * min(gap / _WIDE_GAP, 1.0)
+    return is_dear and earned > _FIRST_AT and search.account(__name__).has_credit(earned / 6)
 
 
 def run(search: Search, moment: Moment) -> None:
@@ -48,8 +51,9 @@ def run(search: Search, moment: Moment) -> None:
         program = replace(
             program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
         )
-        found = highs.solve(program, 1e-3, search.clock, **highs.SMALL_MIP).x
-        account.spent += 0.02 + 4e-6 * program.matrix.nnz
+        outcome = highs.solve(program, 1e-3, search.clock, **highs.SMALL_MIP)
+        found = outcome.x
+        account.spent += 0.02 + 1e-4 * outcome.pivots
         if found is None or search.has_tried(design := first.snap(found[: len(x)])):
             break
         cut_at(search, design)
