@@ -190,7 +190,7 @@ class Tree:
     def _probe(self, node: _Node, x: Floats, fractional: Indices) -> None:
         """Strong branching: solve both children of the columns whose pseudocosts are not known.
 
-        That takes a third off capacitated daskin150.
+        With at most two sites down, that nearly halves the gap left at a time limit.
         """
         search = self._search
         for column in self._pseudocosts.unreliable(x, fractional):
